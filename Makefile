@@ -1,0 +1,41 @@
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
+
+.PHONY: demo test lint bench wheel lock
+
+demo: .venv/installed  ## A simulated plant through the real path
+	$(BIN)/logger-bridge demo $(ARGS)
+
+test: lint  ## Lint, types, import directions and every test
+	.ci/install-servers
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed-dev  ## The figures of docs/performance.md
+	.ci/install-servers
+	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+wheel: .venv/installed-dev
+	$(BIN)/hatchling build --target wheel
+
+lock: .venv/installed  ## Pin every dependency anew
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header \
+		--no-annotate pyproject.toml --output-file requirements.lock $(ARGS)
+
+$(BIN)/pip:
+	python3 -c 'import ensurepip' 2>/dev/null || .ci/apt-install python3-venv
+	python3 -m venv .venv
+
+.venv/installed: pyproject.toml requirements.lock | $(BIN)/pip
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml requirements.lock | $(BIN)/pip
+	$(INSTALL) --editable '.[dev]'
+	touch $@ .venv/installed
