@@ -1,0 +1,98 @@
+"""What every driver offers, and what it hands back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+import msgspec
+
+from drivers.settings import Duration, Settings
+
+Cursor = dict[str, Any]
+"""Where a driver has got to, as JSON. It is committed together with the readings before it."""
+
+FieldFlag = Literal["rail", "status", "clock"]
+"""Why a value is doubtful: the converter is at its limit, the device says so, or the host clock."""
+
+
+class Reading(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+    """Raw values at one time. A missing value is absent, never zero or NaN."""
+
+    t: float
+    """Unix seconds, UTC."""
+    values: dict[str, float | list[float]]
+    """By field name. A list is a burst of samples, such as one shadowband rotation."""
+    interval: float | None = None
+    """Seconds, where the values are means that end at `t`."""
+    flags: dict[str, FieldFlag] = {}
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    """Input that could not become a reading. The caller counts it and keeps a copy."""
+
+    reason: str
+    """A short fixed word for counters, such as `bad_time`."""
+    message: str
+    """Names the file and line, or the record, and the cure."""
+    data: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """The result of one `Driver.read`, of bounded size."""
+
+    readings: Sequence[Reading] = ()
+    cursor: Cursor | None = None
+    """None leaves the cursor where it was."""
+    more: bool = False
+    """More is stored: read again without waiting."""
+    refused: Sequence[Refusal] = ()
+    notices: Sequence[str] = ()
+    """Worth a line in the log, such as a table reset."""
+    health: Mapping[str, float] = field(default_factory=dict)
+    """Gauges about the device, such as `clock_offset` (device minus host, seconds)."""
+    progress: float | None = None
+    """Share of the stored data read so far, 0 to 1, where the driver can tell."""
+
+
+class DriverError(Exception):
+    """The source could not be read. The message says what to check and holds no secret."""
+
+
+class Driver(Protocol):
+    """One source. Called from one thread, which it shares with the sources on its bus."""
+
+    def read(self, now: float, cursor: Cursor | None) -> Batch:
+        """Return the current values stamped `now`, or the stored records after `cursor`.
+
+        Connects when needed, returns in bounded time, and raises `DriverError` on failure;
+        the next call starts afresh.
+        """
+
+    def close(self) -> None:
+        """Release ports, sockets and files."""
+
+
+class SourceSettings(Settings):
+    """The keys of one source in the configuration. Importing a subclass must be cheap."""
+
+    driver: str
+    every: Duration = 1.0
+    """Time between reads."""
+
+    def open(self) -> Driver:
+        """Make the driver, without touching the device yet."""
+        raise NotImplementedError
+
+    def bus(self) -> str | None:
+        """Name the line this source shares with others, which are then read in turn."""
+        return None
+
+    def field_names(self) -> frozenset[str] | None:
+        """The fields its readings can hold, or None where only the device can tell."""
+        return None
+
+    def sample_period(self) -> float | None:
+        """Seconds between readings, or None where the device keeps its own records and clock."""
+        return None

@@ -1,0 +1,1 @@
+"""Irradiance instruments to InfluxDB over MQTT, with online corrections and sensor alarms."""

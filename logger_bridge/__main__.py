@@ -1,0 +1,3 @@
+from logger_bridge.cli import main
+
+main()

@@ -1,0 +1,47 @@
+"""Options that several commands share."""
+
+from datetime import UTC, tzinfo
+from pathlib import Path
+
+import click
+
+from logger_bridge.errors import BridgeError
+from logger_bridge.times import parse_time
+
+config_option = click.option(
+    "-c",
+    "--config",
+    "config_path",
+    required=True,
+    envvar="LOGGER_BRIDGE_CONFIG",
+    show_envvar=True,
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="The configuration file.",
+)
+start_option = click.option(
+    "--from", "--start", "start", metavar="TIME", help="Start of the period, such as 2026-06-01."
+)
+end_option = click.option(
+    "--to", "--end", "end", metavar="TIME", help="End of the period; a date means its 00:00."
+)
+
+END_OF_TIME = 2.0**40
+
+
+def period(start: str | None, end: str | None, zone: tzinfo = UTC) -> tuple[float, float]:
+    """The period `(start, end]` in Unix seconds; an omitted side is open."""
+    first = moment("--from", start, zone) if start else 0.0
+    last = moment("--to", end, zone) if end else END_OF_TIME
+    if first >= last:
+        raise BridgeError("--from must be before --to; for one day, give the next date as --to")
+    return first, last
+
+
+def moment(flag: str, text: str, zone: tzinfo = UTC) -> float:
+    """Unix seconds from the value of a time option."""
+    try:
+        return parse_time(text, zone)
+    except ValueError:
+        raise BridgeError(
+            f"{flag}: {text!r} is not a time; write 2026-06-01 or 2026-06-01T12:00:00Z"
+        ) from None

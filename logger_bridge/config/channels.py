@@ -1,0 +1,168 @@
+"""Channels: what a field of a source measures, and how it is calibrated."""
+
+import re
+from datetime import date, datetime
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, WithJsonSchema
+
+from drivers.settings import Settings
+from logger_bridge.times import parse_time
+
+Quantity = Literal[
+    "ghi",
+    "dni",
+    "dhi",
+    "poa_global",
+    "temp_air",
+    "temp_cell",
+    "temp_module",
+    "relative_humidity",
+    "pressure",
+    "wind_speed",
+    "wind_direction",
+    "p_mp",
+    "other",
+]
+Sensor = Literal[
+    "cmp21",
+    "cmp22",
+    "thermopile",
+    "pyrheliometer",
+    "imt",
+    "atersa",
+    "reference_cell",
+    "li200",
+    "photodiode",
+]
+
+IRRADIANCES = frozenset({"ghi", "dni", "dhi", "poa_global"})
+TEMPERATURES = frozenset({"temp_air", "temp_cell", "temp_module"})
+THERMOPILES = frozenset({"cmp21", "cmp22", "thermopile"})
+REFERENCE_CELLS = frozenset({"imt", "atersa", "reference_cell"})
+PHOTODIODES = frozenset({"li200", "photodiode"})
+SILICON = REFERENCE_CELLS | PHOTODIODES
+
+_UNFIT_FOR_A_NAME = re.compile(r"[\x00-\x1f\x7f-\x9f/+#\\]")
+
+
+def _check_name(name: str) -> str:
+    # Names become MQTT topic levels and InfluxDB tag values, which cannot hold these.
+    if not 0 < len(name) <= 100 or name != name.strip() or _UNFIT_FOR_A_NAME.search(name):
+        raise ValueError(
+            "a name has 1 to 100 characters, no space at either end and none of / + # \\; rename it"
+        )
+    return name
+
+
+def _to_seconds(value: object) -> float:
+    if isinstance(value, str | date | datetime):
+        try:
+            return parse_time(str(value))
+        except ValueError:
+            pass
+    raise ValueError("write a date or time, such as 2026-03-01 or 2026-03-01T09:30:00+01:00")
+
+
+Name = Annotated[str, AfterValidator(_check_name)]
+Moment = Annotated[float, BeforeValidator(_to_seconds), WithJsonSchema({"type": "string"})]
+"""Unix seconds, written as a date or time; UTC unless it names an offset."""
+
+
+class Tracker(Settings):
+    """A single-axis tracker."""
+
+    axis_tilt: float = Field(default=0, ge=0, le=90)
+    """Tilt of the axis, degrees."""
+    axis_azimuth: float = Field(default=180, ge=0, le=360)
+    """Direction of the axis, degrees east of north."""
+    max_angle: float = Field(default=60, gt=0, le=90)
+    """Limit of rotation, degrees."""
+    backtrack: bool = True
+    """Whether rows turn back to avoid shading each other."""
+    gcr: float = Field(default=0.35, gt=0, le=1)
+    """Ground coverage ratio."""
+
+
+class Plane(Settings):
+    """The way a sensor or module faces."""
+
+    tilt: float = Field(default=0, ge=0, le=180)
+    """Degrees from horizontal."""
+    azimuth: float = Field(default=180, ge=0, le=360)
+    """Degrees east of north."""
+    tracker: Tracker | None = None
+    """For a plane on a single-axis tracker, in place of `tilt` and `azimuth`."""
+
+    @property
+    def is_horizontal(self) -> bool:
+        return self.tracker is None and self.tilt == 0
+
+    def is_parallel_to(self, other: "Plane") -> bool:
+        if self.tracker or other.tracker:
+            return self.tracker == other.tracker
+        return self.tilt == other.tilt and (self.tilt == 0 or self.azimuth == other.azimuth)
+
+
+class Signal(Plane):
+    """What a channel stands for, whether it is measured or a correction's output."""
+
+    quantity: Quantity
+    """What is measured, in pvlib's units: W/m2, deg C, Pa, %, m/s, degrees, W."""
+    sensor: Sensor | None = None
+    """The kind of irradiance sensor. Models and checks choose by it."""
+
+
+class Calibration(Settings):
+    """From a raw field to pvlib's units: `raw * scale + offset`, then the sensor's constant."""
+
+    scale: float = 1.0
+    """Multiplies the raw field."""
+    offset: float = 0.0
+    """Added after `scale`."""
+    sensitivity: PositiveFloat | None = None
+    """For a field in mV: uV per W/m2, from a thermopile's certificate."""
+    millivolts_at_1000: PositiveFloat | None = None
+    """For a field in mV: a reference cell's signal at 1000 W/m2 and 25 deg C."""
+    microamps_at_1000: PositiveFloat | None = None
+    """For a field in mV across `shunt`: a photodiode's current at 1000 W/m2."""
+    shunt: PositiveFloat | None = None
+    """The photodiode's load resistor, ohms."""
+    temperature_coefficient: float | None = Field(default=None, ge=-1, le=1)
+    """Change of the signal with `temperature`, %/K about 25 deg C."""
+    temperature_curve: dict[float, float] | None = Field(default=None, min_length=2)
+    """The certificate's change of sensitivity in %, by `temperature` in deg C."""
+
+
+class DatedCalibration(Calibration):
+    """Replaces the keys it gives from a date on; the others carry over."""
+
+    since: Moment = Field(alias="from")
+    """When it takes effect: a date or time, UTC unless it names an offset."""
+
+
+class Channel(Signal, Calibration):
+    """One measured quantity."""
+
+    origin: str = Field(alias="from", pattern=r"^[^.]+\..+$")
+    """`source.field`."""
+    calibrations: tuple[DatedCalibration, ...] = ()
+    """Later calibrations, each with its date."""
+    temperature: str | None = None
+    """The channel with this sensor's own temperature."""
+    probe: Literal["thermistor", "pt100"] | None = None
+    """For a temperature whose field is in ohms: a 10 k thermistor (YSI 44031) or a Pt100."""
+    missing: tuple[float, ...] = ()
+    """Raw values that mean "no value", such as -7999."""
+    shadowband: str | None = None
+    """For `dhi` or `dni` of a rotating shadowband: the same sensor's `ghi` channel."""
+    twin: str | None = None
+    """The channel of the other sensor of a Twin RSI, to compare with."""
+
+    @property
+    def source(self) -> str:
+        return self.origin.partition(".")[0]
+
+    @property
+    def field(self) -> str:
+        return self.origin.partition(".")[2]

@@ -1,0 +1,1 @@
+"""The settings of the built-in correction models. None of them imports NumPy or pvlib."""

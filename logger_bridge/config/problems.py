@@ -1,0 +1,29 @@
+"""What can be wrong with a configuration."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+
+KeyPath = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A fault at `key`, relative to the settings that report it. The message gives the cure."""
+
+    key: KeyPath
+    message: str
+    warning: bool = False
+
+    def under(self, *parents: str | int) -> "Problem":
+        return replace(self, key=(*parents, *self.key))
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The cure for a name that is not among `known`."""
+    names = sorted(known)
+    if close := get_close_matches(name, names, n=1):
+        return f"did you mean {close[0]!r}?"
+    if not names:
+        return "none is defined; add it"
+    return f"use one of {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}"

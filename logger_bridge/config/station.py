@@ -1,0 +1,79 @@
+"""A station: one place, with its sources, channels and corrections."""
+
+from functools import cached_property
+from graphlib import TopologicalSorter
+
+from pydantic import Field
+
+from drivers.settings import Settings
+from logger_bridge.config.channels import Channel, Name, Quantity, Signal
+from logger_bridge.config.corrections import Comparison
+from logger_bridge.config.plugins import AnyCorrection, AnySource
+from logger_bridge.config.quality import QualitySettings
+
+
+class Station(Settings):
+    """Instruments that stand together under one sky."""
+
+    latitude: float = Field(ge=-90, le=90)
+    """Degrees north."""
+    longitude: float = Field(ge=-180, le=180)
+    """Degrees east; west is negative."""
+    altitude: float = Field(default=0, ge=-500, le=9000)
+    """Metres above sea level."""
+    sources: dict[Name, AnySource] = Field(min_length=1)
+    """Where readings come from, by name."""
+    channels: dict[Name, Channel] = {}
+    """What is measured, by name."""
+    corrections: dict[Name, AnyCorrection] = {}
+    """Models to run. Each makes a channel of its own name."""
+    qc: QualitySettings = QualitySettings()
+    """Quality checks and alarms."""
+
+    def measuring(self, quantity: Quantity) -> list[str]:
+        """The measured channels of one quantity."""
+        return [name for name, channel in self.channels.items() if channel.quantity == quantity]
+
+    def maker_of(self, name: str) -> str | None:
+        """The correction whose output a channel of this name would be."""
+        if name in self.channels:
+            return None
+        makers = [maker for maker in self.corrections if f"{name}_".startswith(f"{maker}_")]
+        return max(makers, key=len, default=None)
+
+    def signal(self, name: str) -> Signal:
+        """What a measured or corrected channel stands for. Raises KeyError if there is none."""
+        if (maker := self.maker_of(name)) is None:
+            return self.channels[name]
+        return self.corrections[maker].outputs(self)[name.removeprefix(maker)]
+
+    @cached_property
+    def correction_order(self) -> list[str]:
+        """Corrections, each after those whose output it takes."""
+        needs = {
+            name: [
+                maker
+                for channel in correction.named_channels().values()
+                if (maker := self.maker_of(channel))
+            ]
+            for name, correction in self.corrections.items()
+        }
+        return list(TopologicalSorter(needs).static_order())
+
+    @cached_property
+    def signals(self) -> dict[str, Signal]:
+        """Every channel: the measured ones, then the corrections' outputs."""
+        signals: dict[str, Signal] = dict(self.channels)
+        for name in self.correction_order:
+            outputs = self.corrections[name].outputs(self)
+            signals |= {name + suffix: signal for suffix, signal in outputs.items()}
+        return signals
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        """Everything that is scored."""
+        return [
+            comparison
+            for name, correction in self.corrections.items()
+            for comparison in correction.comparisons(name, self)
+        ]

@@ -1,0 +1,72 @@
+"""The statistics of one channel in a series of windows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from logger_bridge.physics.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Windows `(end - length, end]` in time order. One with `count` 0 is absent; its mean is NaN.
+
+    A wind direction that cancels out is present but has no mean.
+    """
+
+    end: Ints
+    mean: Floats
+    min: Floats
+    max: Floats
+    std: Floats
+    count: Ints
+    coverage: Floats
+    qc: Ints
+
+    def __len__(self) -> int:
+        return len(self.end)
+
+    @property
+    def columns(self) -> list[NDArray[Any]]:
+        return [getattr(self, column.name) for column in fields(self)]
+
+    @classmethod
+    def absent(cls, end: Ints) -> Self:
+        """No data in any of these windows."""
+        mean, low, high, std = np.full((4, len(end)), np.nan)
+        count, qc = np.zeros((2, len(end)), dtype=np.int64)
+        return cls(end, mean, low, high, std, count, np.zeros(len(end)), qc)
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls.absent(np.empty(0, dtype=np.int64))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """Put consecutive parts end to end."""
+        if not parts:
+            return cls.empty()
+        return cls(*map(np.concatenate, zip(*(part.columns for part in parts), strict=True)))
+
+    def take(self, which: Bools | Ints | slice) -> Self:
+        return type(self)(*(column[which] for column in self.columns))
+
+    def present(self) -> Self:
+        return self.take(self.count > 0)
+
+    def between(self, start: float, end: float) -> Self:
+        """Those that end in `(start, end]`."""
+        return self.take(slice(*np.searchsorted(self.end, [start, end], side="right")))
+
+    def aligned(self, end: Ints) -> Self:
+        """Exactly the windows `end`, absent where there is none here."""
+        if np.array_equal(self.end, end):
+            return self
+        result = self.absent(end)
+        _, here, there = np.intersect1d(self.end, end, assume_unique=True, return_indices=True)
+        for target, column in zip(result.columns[1:], self.columns[1:], strict=True):
+            target[there] = column[here]
+        return result

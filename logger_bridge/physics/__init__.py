@@ -1,0 +1,1 @@
+"""Plain NumPy functions on arrays, in pvlib's names and units. Usable from a notebook."""

@@ -1,0 +1,18 @@
+"""Times as users read and write them. Inside the bridge, time is Unix seconds."""
+
+from datetime import UTC, datetime, tzinfo
+
+MINUTE = 60
+HOUR = 3600
+DAY = 86400
+
+
+def format_time(seconds: float, zone: tzinfo = UTC) -> str:
+    """RFC 3339, to the second."""
+    return datetime.fromtimestamp(int(seconds), zone).isoformat().replace("+00:00", "Z")
+
+
+def parse_time(text: str, zone: tzinfo = UTC) -> float:
+    """Unix seconds from an ISO 8601 date or time; `zone` applies where it names none."""
+    moment = datetime.fromisoformat(text.strip().upper())
+    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
