@@ -1,9 +1,0 @@
-"""Talk to instruments and yield raw readings.
-
-A driver is a `SourceSettings` class, registered in the entry point group `logger_bridge.drivers`,
-whose `open` returns a `Driver`. Scheduling, retries and spooling are the caller's job.
-"""
-
-from drivers.interface import Batch, Cursor, Driver, DriverError, Reading, Refusal, SourceSettings
-
-__all__ = ["Batch", "Cursor", "Driver", "DriverError", "Reading", "Refusal", "SourceSettings"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, runtime_checkable
 
 import msgspec
 
@@ -72,6 +72,27 @@ class Driver(Protocol):
 
     def close(self) -> None:
         """Release ports, sockets and files."""
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """One kind of record that a logger or file holds."""
+
+    name: str
+    units: Mapping[str, str]
+    """By field name; "" where the device names none."""
+    interval: float | None = None
+
+
+@runtime_checkable
+class Browsable(Protocol):
+    """Optional, for a driver of stored records: what `probe` asks of it."""
+
+    def tables(self) -> list[Table]:
+        """All that the device holds, not only the table that this source reads."""
+
+    def newest(self, now: float) -> Batch:
+        """The last record alone, without reading those before it where that is slow."""
 
 
 class SourceSettings(Settings):
