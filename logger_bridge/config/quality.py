@@ -1,17 +1,79 @@
 """Settings of the quality checks and their alarms."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
-from drivers.settings import Settings
-from logger_bridge.config.problems import Problem
+from pydantic import Field
+
+from drivers.settings import Duration, Settings
+from logger_bridge.config.problems import Problem, suggest
 
 if TYPE_CHECKING:
     from logger_bridge.config.station import Station
+
+Check = Literal[
+    "no_data",
+    "low_coverage",
+    "device_status",
+    "rail",
+    "uncompensated",
+    "clock",
+    "solar_time",
+    "limits",
+    "range",
+    "stuck",
+    "step",
+    "night_offset",
+    "tracker_off",
+    "band_stalled",
+    "closure",
+    "k_test",
+    "twin",
+    "redundancy",
+    "pair",
+    "drift",
+]
 
 
 class QualitySettings(Settings):
     """A station's checks. All that its channels allow are on by default."""
 
+    disable: tuple[Check, ...] = ()
+    """Checks that neither flag nor alarm."""
+    disable_for: dict[str, tuple[Check, ...]] = {}
+    """The same, by channel or source."""
+    on_delay: dict[Check, Duration] = {}
+    """By check: how long it must fail before its alarm is raised."""
+    off_delay: dict[Check, Duration] = {}
+    """By check: how long it must pass before its alarm clears."""
+    silence: dict[str, Duration] = {}
+    """By source: how long it may send nothing, such as 26h for a logger that uploads daily."""
+    min_coverage: float = Field(default=0.8, ge=0, le=1)
+    """The share of a window, 0 to 1, that its readings must cover."""
+    night_offset: float = Field(default=6, gt=0)
+    """How far above zero a sensor may read in the dark, W/m2."""
+    thermal_offset: float = Field(default=15, gt=0)
+    """How far below zero a sensor may read, W/m2."""
+    closure_tolerance: float = Field(default=8, gt=0)
+    """GHI against DNI and DHI, %; nearly twice as much counts below 15 degrees of elevation."""
+    redundancy_tolerance: float = Field(default=5, gt=0)
+    """Between irradiance sensors of one kind in one plane, %."""
+    pair_tolerance: float = Field(default=8, gt=0)
+    """Between a corrected channel and its reference, %."""
+    drift_tolerance: float = Field(default=4, gt=0)
+    """How far a learned gain may move from where it settled, %."""
+
+    def runs(self, check: Check, name: str) -> bool:
+        """Whether a check is on for a channel or source."""
+        return check not in self.disable and check not in self.disable_for.get(name, ())
+
     def problems(self, station: "Station") -> Iterator[Problem]:
-        yield from ()
+        for key, kind, known in (
+            ("disable_for", "channel or source", {*station.channels, *station.sources}),
+            ("silence", "source", set(station.sources)),
+        ):
+            for name in getattr(self, key):
+                if name not in known:
+                    yield Problem(
+                        (key, name), f"no {kind} is called {name!r}; {suggest(name, known)}"
+                    )

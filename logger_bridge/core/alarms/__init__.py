@@ -1,0 +1,1 @@
+"""From the verdicts of checks to one alarm per fault."""
