@@ -16,6 +16,10 @@ from drivers.interface import DriverError
 from drivers.line_settings import Endpoint, Framing
 
 CONNECT_SECONDS = 3.0
+LATEST_REPLY = 5.0
+"""Seconds after its timeout at which a reply is taken to be lost for good."""
+STATIC_SECONDS = 10.0
+"""How often an instrument's settings, such as its input ranges, are read again."""
 SILENCES_BEFORE_REOPENING = 3
 """A connection whose far end lost power, or a hung adapter, gives no error: only silence."""
 
@@ -152,7 +156,7 @@ class Line:
             if heard and (reply := find_reply(heard)) is not None:
                 self._silences = 0
                 return reply
-        self._silences += 1
+        self._silences = 0 if heard else self._silences + 1
         if self._silences >= SILENCES_BEFORE_REOPENING:
             self.disconnect()
         raise NoReplyError(heard)

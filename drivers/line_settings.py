@@ -18,6 +18,19 @@ def _spell_out(parity: object) -> object:
     return _PARITY_LETTERS.get(text, text)
 
 
+def from_hex(value: object) -> object:
+    """Manuals give addresses and codes as `0x0C`, which may reach us as text."""
+    if isinstance(value, bool):
+        raise ValueError("write a number")
+    if isinstance(value, str) and value.lower().startswith("0x"):
+        try:
+            return int(value, 16)
+        except ValueError:
+            raise ValueError("write a number, such as 200 or 0x00C8") from None
+    return value
+
+
+Whole = Annotated[int, BeforeValidator(from_hex)]
 Parity = Annotated[Literal["none", "even", "odd"], BeforeValidator(_spell_out)]
 Baudrate = Annotated[int, Field(ge=300, le=4_000_000)]
 

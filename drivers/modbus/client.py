@@ -14,7 +14,7 @@ from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
 from drivers.interface import DriverError
-from drivers.line import NoReplyError, share_line
+from drivers.line import LATEST_REPLY, NoReplyError, share_line
 from drivers.line_settings import Framing
 from drivers.modbus.registers import BIT_FUNCTIONS, Request
 from drivers.modbus.settings import ModbusSettings
@@ -23,8 +23,6 @@ RTU = FramerRTU(DecodePDU(is_server=False))
 TCP = FramerSocket(DecodePDU(is_server=False))
 REQUEST = struct.Struct(">BHH")
 EXCEPTION_BIT = 0x80
-LATEST_REPLY = 5.0
-"""Seconds after its timeout at which an RTU reply is taken to be lost for good."""
 
 _EXCEPTIONS = {
     1: "it lacks that function; try the other of `holding` and `input`",

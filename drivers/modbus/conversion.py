@@ -103,14 +103,17 @@ class Conversion:
             )
         return fixed._replace(gain=field.scale * 10.0 ** (-power if field.decimals else power))
 
-    def input_range(self, numbers: Numbers) -> InputRange | None:
-        """The range that the module says this input is set to."""
+    def units(self, numbers: Numbers) -> str:
+        span = self._input_range(numbers)
+        return self._field.units or (span.units if span else "")
+
+    def _input_range(self, numbers: Numbers) -> InputRange | None:
         if not (self._field.range_code and self._scaler):
             return None
         return self._ranges.get(int(numbers[self._scaler][0]))
 
     def _counts(self, code: float, numbers: Numbers) -> Scaling:
-        if (span := self.input_range(numbers)) is None:
+        if (span := self._input_range(numbers)) is None:
             raise ScalingError(
                 f"unknown range code 0x{int(code):02X}; add it to the map's `ranges`"
             )

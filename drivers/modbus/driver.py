@@ -5,12 +5,12 @@ import zlib
 from collections.abc import Iterable
 
 from drivers.interface import Batch, Cursor, DriverError, FieldFlag, Reading, Refusal
+from drivers.line import STATIC_SECONDS
 from drivers.modbus.client import Client
 from drivers.modbus.conversion import Conversion, ScalingError
+from drivers.modbus.plausibility import order_advice
 from drivers.modbus.registers import Location, Numbers, Plan
 from drivers.modbus.settings import ModbusSettings
-
-STATIC_SECONDS = 10.0
 
 
 class ModbusDriver:
@@ -22,7 +22,6 @@ class ModbusDriver:
         def plan(places: Iterable[Location]) -> Plan:
             return Plan(places, register_map.max_registers, register_map.max_gap)
 
-        self._fields = fields
         self._conversions = {name: Conversion(f, register_map) for name, f in fields.items()}
         lists = {name: field for name, field in fields.items() if field.count > 1}
         self._lists = {name: plan([register_map.locate(field)]) for name, field in lists.items()}
@@ -80,12 +79,15 @@ class ModbusDriver:
 
     def units(self) -> dict[str, str]:
         """By field, as of the last read."""
-        return {
-            name: span.units if (span := conversion.input_range(self._numbers)) else field.units
-            for (name, conversion), field in zip(
-                self._conversions.items(), self._fields.values(), strict=True
-            )
-        }
+        return {name: c.units(self._numbers) for name, c in self._conversions.items()}
+
+    def doubts(self) -> list[str]:
+        """Floats of the last read that look as if their bytes were taken in the wrong order."""
+        return [
+            f"{name}: {advice}"
+            for name, conversion in self._conversions.items()
+            if (advice := order_advice(conversion.place, self._numbers.get(conversion.place, ())))
+        ]
 
     def close(self) -> None:
         self._client.close()

@@ -55,6 +55,8 @@ def with_profile(keys: dict[str, Any], profile: str | None) -> dict[str, Any]:
     if (name := keys.get("extends") or profile) is None:
         return keys
     check_profile_name(name)
+    if profile not in (None, name):
+        raise ValueError(f"the map extends {name}, but `profile` is {profile}; remove one")
     merged: dict[str, Any] = _overlay(_profile_keys(name), keys)
     return merged
 
@@ -92,7 +94,8 @@ def _profile_keys(name: str) -> dict[str, Any]:
 def _overlay(base: Any, changes: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(changes, dict)):
         return changes
-    return base | {key: _overlay(base.get(key), value) for key, value in changes.items()}
+    merged = base | {key: _overlay(base.get(key), value) for key, value in changes.items()}
+    return {key: value for key, value in merged.items() if value is not None or key not in base}
 
 
 def _read_text(path: Path) -> str:
@@ -112,8 +115,8 @@ def _read_text(path: Path) -> str:
         raise ValueError(f"{path}:{line}: not UTF-8; save the file as UTF-8") from None
 
 
-def _line_of(node: yaml.Node, location: Sequence[str | int]) -> int:
-    line = node.start_mark.line
+def _line_of(node: yaml.Node | None, location: Sequence[str | int]) -> int:
+    line = 0
     for step in location:
         if isinstance(node, yaml.MappingNode):
             for key, value in node.value:

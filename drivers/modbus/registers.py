@@ -2,7 +2,9 @@
 
 import struct
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 
 BIT_FUNCTIONS = (1, 2)
 STRUCT_CODES = {
@@ -39,7 +41,7 @@ class Location(NamedTuple):
     function: int
     address: int
     type: str = "uint16"
-    order: str = "ABCD"
+    order: Order = "ABCD"
     length: int = 1
 
     @property
@@ -65,6 +67,9 @@ class Location(NamedTuple):
         """The registers that hold these numbers, as sent."""
         data = struct.pack(self.format, *numbers)
         return swap_bytes(data) if self.swaps_bytes else data
+
+    def unpack(self, data: bytes) -> tuple[float, ...]:
+        return struct.unpack(self.format, swap_bytes(data) if self.swaps_bytes else data)
 
 
 Numbers = dict[Location, tuple[float, ...]]

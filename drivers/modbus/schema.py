@@ -4,23 +4,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from drivers.line_settings import Baudrate, Parity
-from drivers.modbus.registers import BIT_FUNCTIONS, Location
+from drivers.line_settings import Baudrate, Parity, Whole, from_hex
+from drivers.modbus.registers import BIT_FUNCTIONS, Location, Order
 from drivers.ranges import INPUT_RANGES, InputRange
 from drivers.settings import Settings
 
 _FUNCTION_NAMES = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
-
-
-def _from_hex(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("write a number")
-    if isinstance(value, str) and value.lower().startswith("0x"):
-        try:
-            return int(value, 16)
-        except ValueError:
-            raise ValueError("write a number, such as 200 or 0x00C8") from None
-    return value
 
 
 def _function_code(value: object) -> int:
@@ -34,12 +23,10 @@ def _listed(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
-Whole = Annotated[int, BeforeValidator(_from_hex)]
-Raw = Annotated[float, BeforeValidator(_from_hex)]
+Raw = Annotated[float, BeforeValidator(from_hex)]
 Sentinels = Annotated[tuple[Raw, ...], BeforeValidator(_listed)]
-Address = Annotated[int, Field(ge=0, le=0xFFFF), BeforeValidator(_from_hex)]
+Address = Annotated[int, Field(ge=0, le=0xFFFF), BeforeValidator(from_hex)]
 Function = Annotated[int, BeforeValidator(_function_code)]
-Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 NumberType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
 
 
@@ -183,7 +170,10 @@ class RegisterMap(Settings):
         return [field, *field.helpers, *data_format]
 
     def input_ranges(self) -> dict[int, InputRange]:
-        return INPUT_RANGES | {code: InputRange(*span, "") for code, span in self.ranges.items()}
+        ranges = dict(INPUT_RANGES)
+        for code, (low, high) in self.ranges.items():
+            ranges[code] = InputRange(low, high, ranges[code].units if code in ranges else "")
+        return ranges
 
     @model_validator(mode="after")
     def _can_be_read(self) -> Self:
@@ -195,6 +185,7 @@ class RegisterMap(Settings):
                     raise ValueError(f"field {name!r} runs past address 65535; count from 0")
                 if place.width > self.max_registers:
                     raise ValueError(f"field {name!r} needs `max_registers` of {place.width}")
-            if field.range_code and self.locate(field).type != "uint16":
-                raise ValueError(f"field {name!r} has a range_code, so its type must be uint16")
+            coded = (field, field.range_code) if field.range_code else ()
+            if any(self.locate(register).type != "uint16" for register in coded):
+                raise ValueError(f"field {name!r} and its range_code must both be of type uint16")
         return self

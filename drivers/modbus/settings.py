@@ -20,7 +20,7 @@ class ModbusSettings(LineSettings):
     """The instrument's Modbus address."""
     profile: str | None = None
     """A shipped register map, such as `imt_si_rs485`, `kipp_zonen_smp` or `adam_4118`."""
-    map: RegisterMap = Field(default=None, validate_default=True)  # type: ignore[assignment]
+    map: RegisterMap = Field(default=None, validate_default=True)
     """Your own register map, or the path of a YAML file with one; with `profile`, changes to it."""
     fitted: tuple[str, ...] = ()
     """The optional fields that this unit really has, such as an IMT cell's `temp_external`."""

@@ -1,0 +1,1 @@
+"""The ASCII protocol of Advantech ADAM and ICP DAS (DCON) analog input modules."""
