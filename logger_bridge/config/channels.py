@@ -1,5 +1,6 @@
 """Channels: what a field of a source measures, and how it is calibrated."""
 
+import math
 import re
 from datetime import date, datetime
 from typing import Annotated, Literal
@@ -53,6 +54,12 @@ def _check_name(name: str) -> str:
             "a name has 1 to 100 characters, no space at either end and none of / + # \\; rename it"
         )
     return name
+
+
+def _check_origin(origin: str) -> str:
+    if not all(origin.partition(".")):
+        raise ValueError("write the source and its field, such as logger.Pyra1_Wm2_Avg")
+    return origin
 
 
 def _to_seconds(value: object) -> float:
@@ -144,7 +151,7 @@ class DatedCalibration(Calibration):
 class Channel(Signal, Calibration):
     """One measured quantity."""
 
-    origin: str = Field(alias="from", pattern=r"^[^.]+\..+$")
+    origin: Annotated[str, AfterValidator(_check_origin)] = Field(alias="from")
     """`source.field`."""
     calibrations: tuple[DatedCalibration, ...] = ()
     """Later calibrations, each with its date."""
@@ -158,6 +165,21 @@ class Channel(Signal, Calibration):
     """For `dhi` or `dni` of a rotating shadowband: the same sensor's `ghi` channel."""
     twin: str | None = None
     """The channel of the other sensor of a Twin RSI, to compare with."""
+
+    @property
+    def needs(self) -> dict[str, str]:
+        """The channels that this one is worked out from, by the key that names them."""
+        named = {"temperature": self.temperature, "shadowband": self.shadowband}
+        return {key: name for key, name in named.items() if name}
+
+    def calibration_history(self) -> list[tuple[float, Calibration]]:
+        """Each calibration in full, with the time from which it holds."""
+        keys = {key: getattr(self, key) for key in Calibration.model_fields}
+        history = [(-math.inf, Calibration(**keys))]
+        for dated in sorted(self.calibrations, key=lambda dated: dated.since):
+            keys |= {key: getattr(dated, key) for key in dated.model_fields_set - {"since"}}
+            history.append((dated.since, Calibration(**keys)))
+        return history
 
     @property
     def source(self) -> str:

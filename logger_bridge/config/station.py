@@ -34,6 +34,10 @@ class Station(Settings):
         """The measured channels of one quantity."""
         return [name for name, channel in self.channels.items() if channel.quantity == quantity]
 
+    def fields_of(self, source: str) -> set[str]:
+        """The fields of a source that channels use."""
+        return {channel.field for channel in self.channels.values() if channel.source == source}
+
     def maker_of(self, name: str) -> str | None:
         """The correction whose output a channel of this name would be."""
         if name in self.channels:

@@ -1,0 +1,53 @@
+"""The configuration as a whole."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from drivers.settings import ConfigPath, Duration, Settings
+from logger_bridge.config.channels import Name
+from logger_bridge.config.console import ConsoleSettings, WebhookSettings
+from logger_bridge.config.services import InfluxSettings, MqttSettings
+from logger_bridge.config.station import Station
+from logger_bridge.config.storage import StorageSettings
+from logger_bridge.times import DAY
+
+
+def _check_windows(lengths: tuple[float, ...]) -> tuple[float, ...]:
+    ordered = tuple(sorted(set(lengths)))
+    if any(length % 1 or longer % length for length, longer in pairwise((*ordered, DAY))):
+        raise ValueError(
+            "each length must be whole seconds and divide the next one and a day, "
+            "such as [1m, 10m, 1h]"
+        )
+    return ordered
+
+
+class Config(Settings):
+    """A checked configuration. `load_config` makes one from a file."""
+
+    state_dir: ConfigPath = Field(default=Path("state"), validate_default=True)
+    """The folder for everything that must survive a restart."""
+    mqtt: MqttSettings = MqttSettings()
+    """Omitted: the embedded broker on loopback."""
+    influxdb: InfluxSettings | None = None
+    """Omitted: the local store only."""
+    console: ConsoleSettings = ConsoleSettings()
+    """The web console, `/healthz` and `/metrics`."""
+    webhook: WebhookSettings | None = None
+    """Omitted: alarms are not posted anywhere."""
+    windows: Annotated[tuple[Duration, ...], AfterValidator(_check_windows)] = Field(
+        default=(60.0, 600.0), min_length=1
+    )
+    """Window lengths."""
+    storage: StorageSettings = StorageSettings()
+    """Disk budgets, retention and late data."""
+    stations: dict[Name, Station] = Field(min_length=1)
+    """The stations, by name."""
+
+    @property
+    def lengths(self) -> list[int]:
+        """Window lengths in seconds, shortest first."""
+        return [int(length) for length in self.windows]
