@@ -16,3 +16,11 @@ def parse_time(text: str, zone: tzinfo = UTC) -> float:
     """Unix seconds from an ISO 8601 date or time; `zone` applies where it names none."""
     moment = datetime.fromisoformat(text.strip().upper())
     return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+
+
+def round_down(time: float, step: int) -> int:
+    return int(time // step) * step
+
+
+def round_up(time: float, step: int) -> int:
+    return -round_down(-time, step)

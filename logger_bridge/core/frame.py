@@ -1,12 +1,13 @@
 """A batch of closed windows of one station, as checks and models see it."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from pvlib import tracking
 
 from logger_bridge.config.channels import Plane
+from logger_bridge.core.maintenance import Maintenance
 from logger_bridge.core.windows import Windows
 from logger_bridge.physics.arrays import Bools, Floats, Ints
 from logger_bridge.physics.sun import Sun
@@ -28,15 +29,6 @@ class Stateful(Protocol):
 
     def restore(self, state: State) -> None:
         """Carry on from a snapshot, which it must not alter."""
-
-
-@dataclass(frozen=True)
-class Maintenance:
-    """Work that an operator logged on a measured channel."""
-
-    time: float
-    channel: str
-    kind: Literal["cleaning", "swap", "out_of_service", "in_service"]
 
 
 @dataclass(frozen=True)

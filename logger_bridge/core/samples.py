@@ -1,10 +1,11 @@
 """Readings in columns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers import Reading
 from logger_bridge.core.flags import Flag
@@ -83,9 +84,80 @@ class Samples:
         """Those in `(start, end]`, if they are in time order."""
         return self.take(slice(*np.searchsorted(self.t, [start, end], side="right")))
 
+    def only(self, names: Collection[str]) -> Self:
+        """With just these fields, in any spelling."""
+        wanted = {_folded(name) for name in names}
+        kept = [key for key in self.values if _folded(key) in wanted]
+        return type(self)(
+            self.t,
+            self.interval,
+            {key: self.values[key] for key in kept},
+            {key: self.flags[key] for key in kept if key in self.flags},
+            {key: self.bursts[key] for key in kept if key in self.bursts},
+        )
+
+    def _spellings(self, name: str) -> list[str]:
+        """The fields called `name`: its exact spelling first, then others in case or padding."""
+        folded = _folded(name)
+        others = [key for key in self.values if key != name and _folded(key) == folded]
+        return [name] * (name in self.values) + sorted(others)
+
     def series(self, name: str) -> Series:
         """One field, where it has a value."""
-        value = self.values.get(name, np.full(len(self), np.nan))
-        flags = self.flags.get(name, np.zeros(len(self), dtype=np.int64))
+        value = np.full(len(self), np.nan)
+        flags = np.zeros(len(self), dtype=np.int64)
+        for key in reversed(self._spellings(name)):
+            held = np.isfinite(self.values[key])
+            value = np.where(held, self.values[key], value)
+            flags = np.where(held, self.flags.get(key, 0), flags)
         held = np.isfinite(value)
         return Series(self.t[held], value[held], self.interval[held], flags[held])
+
+    def burst_series(self, name: str) -> dict[float, Floats]:
+        """One field's bursts, by time."""
+        found: dict[float, Floats] = {}
+        for key in self._spellings(name):
+            found = self.bursts.get(key, {}) | found
+        return dict(sorted(found.items()))
+
+    @classmethod
+    def merge(cls, parts: Sequence[Self]) -> Self:
+        """All readings in time order, each time once. Of two values for a field the first wins."""
+        if len(parts) == 1 and (np.diff(parts[0].t) > 0).all():
+            return parts[0]
+        t, first, row = np.unique(
+            np.concatenate([np.empty(0), *(part.t for part in parts)]),
+            return_index=True,
+            return_inverse=True,
+        )
+        merged = cls(t, np.concatenate([np.empty(0), *(part.interval for part in parts)])[first])
+        for name in sorted(set[str]().union(*(part.values for part in parts))):
+            column = _stack(parts, [part.values.get(name) for part in parts], np.nan)
+            held = np.flatnonzero(np.isfinite(column))
+            if len(t) < len(column):
+                held = held[np.unique(row[held], return_index=True)[1]]
+            merged.values[name] = np.full(len(t), np.nan)
+            merged.values[name][row[held]] = column[held]
+            if any(name in part.flags for part in parts):
+                flags = _stack(parts, [part.flags.get(name) for part in parts], 0)
+                merged.flags[name] = np.zeros(len(t), dtype=np.int64)
+                merged.flags[name][row[held]] = flags[held]
+        for part in parts:
+            for name, bursts in part.bursts.items():
+                merged.bursts[name] = bursts | merged.bursts.get(name, {})
+        return merged
+
+
+def _folded(name: str) -> str:
+    return name.strip().casefold()
+
+
+def _stack(
+    parts: Sequence[Samples], columns: Sequence[NDArray[Any] | None], filler: float
+) -> NDArray[Any]:
+    return np.concatenate(
+        [
+            np.full(len(part), filler) if column is None else column
+            for part, column in zip(parts, columns, strict=True)
+        ]
+    )

@@ -1,7 +1,7 @@
 """The statistics of one channel in a series of windows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -31,7 +31,16 @@ class Windows:
 
     @property
     def columns(self) -> list[NDArray[Any]]:
-        return [getattr(self, column.name) for column in fields(self)]
+        return [
+            self.end,
+            self.mean,
+            self.min,
+            self.max,
+            self.std,
+            self.count,
+            self.coverage,
+            self.qc,
+        ]
 
     @classmethod
     def absent(cls, end: Ints) -> Self:
@@ -43,6 +52,13 @@ class Windows:
     @classmethod
     def empty(cls) -> Self:
         return cls.absent(np.empty(0, dtype=np.int64))
+
+    @classmethod
+    def from_table(cls, table: Floats) -> Self:
+        """From rows whose first columns are this class's fields, in order."""
+        end, mean, low, high, std, count, coverage, qc = np.ascontiguousarray(table[:, :8].T)
+        end, count, qc = (column.astype(np.int64) for column in (end, count, qc))
+        return cls(end, mean, low, high, std, count, coverage, qc)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

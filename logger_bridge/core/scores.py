@@ -1,0 +1,87 @@
+"""Running scores: how far a channel is from its reference, before and after correction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from logger_bridge.config.corrections import Comparison
+from logger_bridge.core.flags import Flag
+from logger_bridge.core.frame import Frame, State
+from logger_bridge.physics.arrays import Floats
+
+MIN_ELEVATION = 5.0
+FIGURES = (
+    "count",
+    "reference_mean",
+    *(f"{name}_{stage}" for stage in ("before", "after") for name in ("bias", "mad", "rmsd")),
+)
+
+# A score that left out the windows where the pair disagrees would flatter the correction.
+SCORED_DESPITE = Flag.PROVISIONAL | Flag.PAIR | Flag.DRIFT | Flag.OUTSIDE_MODEL
+
+
+@dataclass(frozen=True)
+class Score:
+    """All scored windows of one length up to `time`."""
+
+    time: int
+    channel: str
+    reference: str
+    seconds: int
+    figures: dict[str, float]
+    """`FIGURES`, in the channel's unit; none `_before` where there is nothing to compare."""
+
+
+class Scorer:
+    """Sums one comparison over daylight windows in which input and reference are unflagged."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self._comparison = comparison
+        self._sums = np.zeros(8)
+
+    def update(self, frame: Frame, every: int) -> list[Score]:
+        """Take in a frame. Returns a score for each span of `every` seconds that gained windows."""
+        pair = self._comparison
+        after = frame.channels[pair.after]
+        scored = (
+            (frame.sun.elevation > MIN_ELEVATION)
+            & frame.sound(pair.reference)
+            & np.isfinite(after.mean)
+            & (after.qc & ~int(SCORED_DESPITE) == 0)
+        )
+        if pair.before:
+            scored &= np.isfinite(frame.mean(pair.before))
+        if not scored.any():
+            return []
+        reference = frame.mean(pair.reference)[scored]
+        terms = [np.ones(len(reference)), reference]
+        for channel in (pair.before or pair.reference, pair.after):
+            error = frame.mean(channel)[scored] - reference
+            terms += [error, np.abs(error), error**2]
+        sums = np.cumsum(np.vstack([self._sums, np.transpose(terms)]), axis=0)[1:]
+        self._sums = sums[-1]
+        label = -(-frame.end[scored] // every) * every
+        last = np.flatnonzero(np.diff(label, append=-1))
+        return [
+            Score(time, pair.after, pair.reference, frame.seconds, self._figures(row))
+            for time, row in zip(label[last].tolist(), sums[last], strict=True)
+        ]
+
+    def _figures(self, sums: Floats) -> dict[str, float]:
+        count = float(sums[0])
+        reference, *errors = (sums[1:] / count).tolist()
+        figures = {"count": count, "reference_mean": reference}
+        for stage, (bias, mad, square) in (("before", errors[:3]), ("after", errors[3:])):
+            if stage == "after" or self._comparison.before:
+                figures |= {
+                    f"bias_{stage}": bias,
+                    f"mad_{stage}": mad,
+                    f"rmsd_{stage}": square**0.5,
+                }
+        return figures
+
+    def state(self) -> State:
+        return {"sums": self._sums.tolist()}
+
+    def restore(self, state: State) -> None:
+        self._sums = np.array(state["sums"])
