@@ -1,0 +1,36 @@
+"""Read finished windows, from the live store or from a replay."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Protocol
+
+from logger_bridge.config.schema import Config
+from logger_bridge.core.windows import Windows
+from logger_bridge.storage.database import open_as_guest
+from logger_bridge.storage.layouts import STORE
+from logger_bridge.storage.names import Names
+from logger_bridge.storage.results_csv import ReplayedWindows
+from logger_bridge.storage.windows import WindowStore
+
+
+class History(Protocol):
+    """Finished windows."""
+
+    def windows(
+        self, station: str, channel: str, seconds: int, start: float, end: float
+    ) -> Windows:
+        """A channel's windows of one length that end in `(start, end]`; absent ones left out."""
+
+    def extent(self, station: str, seconds: int) -> tuple[int, int] | None:
+        """The ends of a station's first and last windows of one length, if it has any."""
+
+
+@contextmanager
+def open_history(config: Config, replayed: Path | None = None) -> Iterator[History]:
+    """The live store, which the service may be writing, or the output folder of a replay."""
+    if replayed:
+        yield ReplayedWindows(replayed)
+        return
+    with closing(open_as_guest(config.state_dir, STORE)) as db:
+        yield WindowStore(db, Names(db))

@@ -1,0 +1,51 @@
+"""Work that commands and the console leave for the processor."""
+
+import sqlite3
+
+import msgspec
+
+from logger_bridge.storage.documents import pack, unpack
+
+
+class Reprocess(msgspec.Struct, tag="reprocess"):
+    """Measure `(start, end]` again from raw readings, and revise all that follows from it."""
+
+    station: str
+    start: float
+    end: float
+    resend: bool = False
+    """Also write unchanged windows to InfluxDB again."""
+
+
+class Rewind(msgspec.Struct, tag="rewind"):
+    """Run checks and models again from `time`, since maintenance was logged for then."""
+
+    station: str
+    time: float
+
+
+class Retry(msgspec.Struct, tag="retry"):
+    """Try the dead letters with ids in `(after, until]` again."""
+
+    reason: str | None
+    until: int
+    after: int = 0
+
+
+Job = Reprocess | Rewind | Retry
+
+
+def submit(db: sqlite3.Connection, job: Job) -> None:
+    db.execute("INSERT INTO jobs (job) VALUES (?)", (pack(job),))
+
+
+def any_waiting(db: sqlite3.Connection) -> bool:
+    return db.execute("SELECT 1 FROM jobs LIMIT 1").fetchone() is not None
+
+
+def take_all(db: sqlite3.Connection) -> list[Job]:
+    """Call it in the transaction that acts on them."""
+    jobs = [unpack(job, Job) for (job,) in db.execute("SELECT job FROM jobs ORDER BY id")]
+    if jobs:
+        db.execute("DELETE FROM jobs")
+    return jobs

@@ -1,0 +1,25 @@
+"""The log of cleanings, sensor swaps and spells out of service."""
+
+import sqlite3
+
+from logger_bridge.core.maintenance import Maintenance
+from logger_bridge.storage import jobs
+from logger_bridge.storage.database import transaction
+
+
+def log_maintenance(
+    db: sqlite3.Connection, station: str, work: Maintenance, operator: str, comment: str
+) -> None:
+    """Record work, and have the processor revise the windows since then."""
+    with transaction(db):
+        db.execute(
+            "INSERT INTO maintenance VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+            (work.time, station, work.channel, work.kind, operator, comment),
+        )
+        jobs.submit(db, jobs.Rewind(station, work.time))
+
+
+def maintenance_of(db: sqlite3.Connection, station: str) -> list[Maintenance]:
+    """In time order."""
+    query = "SELECT time, channel, kind FROM maintenance WHERE station = ? ORDER BY time, id"
+    return [Maintenance(*row) for row in db.execute(query, (station,))]

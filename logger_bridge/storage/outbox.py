@@ -1,0 +1,79 @@
+"""What waits to be delivered to the outside, in order."""
+
+import sqlite3
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from logger_bridge.storage.documents import pack, unpack
+
+Destination = Literal["influxdb", "mqtt", "webhook"]
+
+_ITEMS_PER_ROW = 5000
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """Consecutive rows of the outbox."""
+
+    last_id: int
+    items: list[str]
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """What one destination has not yet taken."""
+
+    items: int
+    size: int
+    oldest: float | None
+
+
+class Outbox:
+    """One destination's queue of text items: lines for InfluxDB, or JSON."""
+
+    def __init__(self, db: sqlite3.Connection, destination: Destination) -> None:
+        self._db, self.destination = db, destination
+
+    def put(self, now: float, items: Sequence[str]) -> None:
+        for first in range(0, len(items), _ITEMS_PER_ROW):
+            part = items[first : first + _ITEMS_PER_ROW]
+            self._db.execute(
+                "INSERT INTO outbox VALUES (NULL, ?, ?, ?, ?)",
+                (self.destination, now, len(part), pack(part)),
+            )
+
+    def peek(self, after: int, wanted: int) -> Parcel | None:
+        """The rows after an id, until they hold at least `wanted` items."""
+        query = "SELECT id, items FROM outbox WHERE destination = ? AND id > ? ORDER BY id LIMIT 1"
+        items: list[str] = []
+        while len(items) < wanted:
+            if not (row := self._db.execute(query, (self.destination, after)).fetchone()):
+                break
+            after = row[0]
+            items += unpack(row[1])
+        return Parcel(after, items) if items else None
+
+    def remove_through(self, last_id: int) -> None:
+        query = "DELETE FROM outbox WHERE destination = ? AND id <= ?"
+        self._db.execute(query, (self.destination, last_id))
+
+    def backlog(self, after: int = 0) -> Backlog:
+        items, size, oldest = self._db.execute(
+            "SELECT total(count), total(length(items)), min(time) FROM outbox "
+            "WHERE destination = ? AND id > ?",
+            (self.destination, after),
+        ).fetchone()
+        return Backlog(int(items), int(size), oldest)
+
+    def trim(self, budget: int) -> int:
+        """Drop the oldest rows beyond `budget` bytes; returns the number of items dropped."""
+        excess, dropped = self.backlog().size - budget, 0
+        while excess > 0:
+            last_id, count, size = self._db.execute(
+                "SELECT id, count, length(items) FROM outbox WHERE destination = ? ORDER BY id",
+                (self.destination,),
+            ).fetchone()
+            self.remove_through(last_id)
+            excess, dropped = excess - size, dropped + count
+        return dropped

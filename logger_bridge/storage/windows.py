@@ -1,0 +1,169 @@
+"""The local store of windows.
+
+A row has the `flags` of its raw readings and, once checked and published, its `qc`. `qc` is NULL
+while a new or changed measurement waits for that. `revision` counts the times it was published.
+"""
+
+import sqlite3
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from logger_bridge.core.flags import Flag
+from logger_bridge.core.windows import Windows
+from logger_bridge.physics.arrays import Bools, Ints
+from logger_bridge.storage.names import Names
+
+_LANE = "station = ? AND seconds = ?"
+_UNCHANGED = 1e-9  # relative; batches of other sizes round differently
+
+
+@dataclass(frozen=True)
+class Stored:
+    """One channel's rows."""
+
+    windows: Windows
+    """With the raw readings' flags as `qc`."""
+    published_qc: Ints
+    """-1 while unpublished."""
+    revision: Ints
+
+    def at(self, end: Ints) -> "Stored":
+        """Exactly the windows `end`."""
+        _, here, there = np.intersect1d(self.windows.end, end, True, return_indices=True)
+        published_qc, revision = np.zeros((2, len(end)), dtype=np.int64)
+        published_qc[there], revision[there] = self.published_qc[here], self.revision[here]
+        return Stored(self.windows.aligned(end), published_qc, revision)
+
+
+_NOTHING = Stored(Windows.empty(), np.empty(0, np.int64), np.empty(0, np.int64))
+
+
+class WindowStore:
+    """Windows by station, length, end and channel."""
+
+    def __init__(self, db: sqlite3.Connection, names: Names) -> None:
+        self._db, self._names = db, names
+
+    def windows(
+        self, station: str, channel: str, seconds: int, start: float, end: float
+    ) -> Windows:
+        """A channel's published windows that end in `(start, end]`."""
+        rows = self._db.execute(
+            "SELECT end, mean, min, max, std, count, coverage, coalesce(qc, flags) FROM windows "
+            f"WHERE {_LANE} AND end > ? AND end <= ? AND channel = ? AND count AND revision",
+            (self._names.find(station), seconds, start, end, self._names.find(station, channel)),
+        )
+        parts = iter(lambda: rows.fetchmany(20_000), [])
+        return Windows.join([Windows.from_table(np.array(part, dtype=float)) for part in parts])
+
+    def extent(self, station: str, seconds: int) -> tuple[int, int] | None:
+        """The ends of a station's first and last windows."""
+        lane = (self._names.find(station), seconds)
+        first, last = (
+            self._db.execute(f"SELECT {pick}(end) FROM windows WHERE {_LANE}", lane).fetchone()[0]
+            for pick in ("min", "max")
+        )
+        return None if first is None else (first, last)
+
+    def next_end(self, station: str, seconds: int, after: float) -> int | None:
+        """The end of the first window that ends after a time."""
+        query = f"SELECT min(end) FROM windows WHERE {_LANE} AND end > ?"
+        (end,) = self._db.execute(query, (self._names.find(station), seconds, after)).fetchone()
+        return None if end is None else int(end)
+
+    def load(
+        self, station: str, channels: Iterable[str], seconds: int, start: int, end: int
+    ) -> dict[str, Stored]:
+        """All rows of these channels that end in `(start, end]`."""
+        numbers = {name: self._names.find(station, name) for name in channels}
+        rows = self._db.execute(
+            "SELECT end, mean, min, max, std, count, coverage, flags, coalesce(qc, -1), revision, "
+            f"channel FROM windows WHERE {_LANE} AND end > ? AND end <= ? "
+            f"AND channel IN ({','.join(map(str, numbers.values()))})",
+            (self._names.find(station), seconds, start, end),
+        ).fetchall()
+        stored = dict.fromkeys(numbers, _NOTHING)
+        if rows:
+            table = np.array(rows, dtype=float)
+            for name, number in numbers.items():
+                own = table[table[:, -1] == number]
+                published_qc, revision = own[:, 8:10].T.astype(np.int64)
+                stored[name] = Stored(Windows.from_table(own), published_qc, revision)
+        return stored
+
+    def put_measured(
+        self, station: str, measured: Mapping[str, Windows], seconds: int, start: int, end: int
+    ) -> int | None:
+        """Make `(start, end]` hold these windows. Returns the end of the first that changed."""
+        changed = []
+        for name, old in self.load(station, measured, seconds, start, end).items():
+            new, old = _side_by_side(measured[name], old)
+            differs = _differ(new, old.windows) | (new.qc != old.windows.qc)
+            if differs.any():
+                new, revision = new.take(differs), old.revision[differs]
+                self._write(station, name, seconds, new, new.qc, repeat(None), revision)
+                changed.append(int(new.end[0]))
+        return min(changed, default=None)
+
+    def publish(
+        self, station: str, channel: str, seconds: int, new: Windows, old: Stored, *, resend: bool
+    ) -> tuple[Windows, Ints]:
+        """Store checked windows in place of `old`. Returns those that changed, with revisions.
+
+        A published window that no longer exists is returned with `count` 0 and `WITHDRAWN`.
+        """
+        new, old = _side_by_side(new.present(), old)
+        new = replace(new, qc=np.where(new.count > 0, new.qc, int(Flag.WITHDRAWN)))
+        differs = _differ(new, old.windows) | (new.qc != old.published_qc)
+        send = (differs | resend) & ((new.count > 0) | (old.revision > 0))
+        new, flags, revision = new.take(send), old.windows.qc[send], (old.revision + differs)[send]
+        self._write(station, channel, seconds, new, flags, new.qc.tolist(), revision)
+        return new, revision
+
+    def count(self) -> int:
+        return int(self._db.execute("SELECT count(*) FROM windows").fetchone()[0])
+
+    def remove_until(self, station: str, seconds: int, end: float) -> int:
+        """Returns the number of rows removed."""
+        lane = (self._names.find(station), seconds)
+        return self._db.execute(
+            f"DELETE FROM windows WHERE {_LANE} AND end <= ?", (*lane, end)
+        ).rowcount
+
+    def _write(
+        self,
+        station: str,
+        channel: str,
+        seconds: int,
+        windows: Windows,
+        flags: Ints,
+        qc: Iterable[int | None],
+        revision: Ints,
+    ) -> None:
+        if not len(windows):
+            return
+        lane, number = self._names.assign(station), self._names.assign(station, channel)
+        columns: list[Any] = [column.tolist() for column in (*windows.columns[:-1], flags)]
+        self._db.executemany(  # SQLite stores NaN as NULL
+            f"REPLACE INTO windows VALUES ({lane}, {seconds}, ?, {number}{', ?' * 9})",
+            zip(*columns, qc, revision.tolist(), strict=False),
+        )
+
+
+def _side_by_side(new: Windows, old: Stored) -> tuple[Windows, Stored]:
+    if np.array_equal(new.end, old.windows.end):
+        return new, old
+    end = np.union1d(new.end, old.windows.end)
+    return new.aligned(end), old.at(end)
+
+
+def _differ(new: Windows, old: Windows) -> Bools:
+    one, other = (np.array(windows.columns[1:-1], dtype=float) for windows in (new, old))
+    same = (np.abs(one - other) <= _UNCHANGED * (1 + np.abs(other))) | (
+        np.isnan(one) & np.isnan(other)
+    )
+    return np.asarray(~same.all(axis=0))
