@@ -1,0 +1,77 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from logger_bridge.cli.options import config_option
+from logger_bridge.errors import BridgeError
+
+if TYPE_CHECKING:
+    from logger_bridge.replay.outputs import Outputs
+
+
+@click.command("replay")
+@config_option
+@click.option(
+    "--out",
+    "folder",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for windows_*.csv, alarms.csv and scores.csv.",
+)
+@click.option("--influxdb", is_flag=True, help="Also write to the configured InfluxDB.")
+@click.argument("paths", nargs=-1, metavar="[SOURCE=PATH]...")
+def command(config_path: Path, folder: Path, influxdb: bool, paths: tuple[str, ...]) -> None:
+    """Run recorded files through the checks and corrections.
+
+    It needs no broker, starts from a fresh state and touches no live data.
+    SOURCE=PATH reads a source from another file, folder or quoted pattern.
+    """
+    from tqdm import tqdm
+
+    from logger_bridge.config.loader import load_config
+    from logger_bridge.replay.inputs import choose_inputs
+    from logger_bridge.replay.outputs import Outputs
+    from logger_bridge.replay.run import replay
+
+    config = load_config(config_path, offline=not influxdb)
+    if influxdb and not config.influxdb:
+        raise BridgeError(f"--influxdb needs an `influxdb` section; add one to {config_path}")
+    inputs = choose_inputs(config, dict(map(_source_and_path, paths)))
+    layout = "{percentage:3.0f}% |{bar:40}| {elapsed} elapsed, {remaining} to go"
+    try:
+        with (
+            Outputs(folder, config.lengths, config.influxdb) as outputs,
+            tqdm(total=1.0, bar_format=layout, mininterval=0.5) as bar,
+        ):
+            for share in replay(config, inputs, outputs):
+                bar.update(share - bar.n)
+    except OSError as error:
+        raise BridgeError(
+            f"{error.filename or folder}: {error.strerror}; name another --out folder"
+        ) from None
+    _summarise(outputs, folder)
+
+
+def _source_and_path(argument: str) -> tuple[str, Path]:
+    source, _, path = argument.partition("=")
+    if not source or not path:
+        raise BridgeError(
+            f"{argument!r}: write SOURCE=PATH, with a pattern such as *.dat in quotes"
+        )
+    return source, Path(path).expanduser().absolute()
+
+
+def _summarise(outputs: "Outputs", folder: Path) -> None:
+    from logger_bridge.cli.tables import score_table
+
+    for message in outputs.warnings():
+        click.echo(f"warning: {message}", err=True)
+    if not outputs.readings:
+        raise BridgeError("no reading could be taken from the files; see the warnings above")
+    click.echo(
+        f"{outputs.readings:,} readings gave {outputs.windows:,} windows "
+        f"and {outputs.alarms} alarm{'s' * (outputs.alarms != 1)}, in {folder}"
+    )
+    if scores := outputs.scores():
+        click.echo(f"\n{score_table(scores)}")

@@ -1,0 +1,134 @@
+"""Where a replay's results go: CSV files, InfluxDB if asked, and a summary."""
+
+import csv
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Self
+
+from drivers import Batch
+from drivers.settings import format_duration
+from logger_bridge.config.services import InfluxSettings
+from logger_bridge.core.findings import Condition
+from logger_bridge.core.pipeline import Result
+from logger_bridge.core.scores import FIGURES, Score
+from logger_bridge.delivery import DeliveryError, Receiver, Refused
+from logger_bridge.errors import BridgeError
+from logger_bridge.influx.points import learning_lines, window_lines
+from logger_bridge.replay.inputs import Input
+from logger_bridge.storage.results_csv import WindowWriter, write_alarms
+from logger_bridge.times import format_time
+
+_SHOWN_PER_REASON = 3
+_LINES_PER_WRITE = 10_000
+
+
+class Outputs:
+    """Takes results as they come; leaving it as a context finishes the files."""
+
+    def __init__(
+        self, folder: Path, lengths: Sequence[int], influxdb: InfluxSettings | None
+    ) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self._folder = folder
+        self._refused_file = (folder / "refused.csv").open("w", newline="", encoding="utf-8")
+        self._refused = csv.writer(self._refused_file, lineterminator="\n")
+        self._refused.writerow(["station", "source", "reason", "message", "data"])
+        self._writer = WindowWriter(folder, lengths)
+        self._influx: Receiver | None = None
+        if influxdb:
+            from logger_bridge.influx.client import InfluxWriter
+
+            self._influx = InfluxWriter(influxdb)
+        self._conditions: list[Condition] = []
+        self._discards = Counter[str]()
+        self._examples: list[str] = []
+        self._empty: dict[tuple[str, str], None] = {}
+        self._scores: dict[tuple[str, str, int], Score] = {}
+        self.readings = self.windows = self.alarms = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._writer.close()
+        self._refused_file.close()
+        self.alarms = write_alarms(self._folder, self._conditions)
+        with (self._folder / "scores.csv").open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(["station", "channel", "reference", "window", *FIGURES])
+            for station, score in self.scores():
+                names = [station, score.channel, score.reference, format_duration(score.seconds)]
+                writer.writerow([*names, *map(score.figures.get, FIGURES)])
+
+    def expect(self, station: str, channels: Iterable[str]) -> None:
+        """Warn in the end about those of these channels that got no window."""
+        self._empty |= dict.fromkeys((station, channel) for channel in channels)
+
+    def take_batch(self, file: Input, batch: Batch) -> None:
+        self.readings += len(batch.readings)
+        for refusal in batch.refused:
+            self._refuse(file.station, file.source, refusal.reason, refusal.message, refusal.data)
+
+    def take_rejected_sweeps(self, station: str, sweeps: Mapping[tuple[str, float], str]) -> None:
+        for (origin, when), reason in sweeps.items():
+            message = f"the sweep {origin} of {format_time(when)} was not used: {reason}"
+            self._refuse(station, origin.partition(".")[0], f"sweep_{reason}", message, "")
+
+    def take_conditions(self, conditions: Iterable[Condition]) -> None:
+        self._conditions += conditions
+
+    def take_result(self, station: str, result: Result) -> None:
+        frame = result.frame
+        self._writer.write(station, frame.seconds, frame.end, frame.channels)
+        for score in result.scores:
+            self._scores[station, score.channel, score.seconds] = score
+        for name, windows in frame.channels.items():
+            if present := int((windows.count > 0).sum()):
+                self.windows += present
+                self._empty.pop((station, name), None)
+            if self._influx:
+                self._send(
+                    self._influx,
+                    station,
+                    window_lines(station, name, frame.seconds, windows.present()),
+                )
+        if self._influx:
+            self._send(self._influx, station, learning_lines(station, result))
+
+    def scores(self) -> list[tuple[str, Score]]:
+        """Each final score with its station."""
+        return [(key[0], score) for key, score in sorted(self._scores.items())]
+
+    def warnings(self) -> Iterator[str]:
+        yield from self._examples
+        for reason, count in self._discards.items():
+            yield f"{count:,} refused as {reason}; all are in {self._folder / 'refused.csv'}"
+        if self._empty and self.readings:
+            yield (
+                f"no window for {', '.join('/'.join(key) for key in self._empty)}: the files hold "
+                "no values for them, or records longer than the longest of `windows`"
+            )
+
+    def _refuse(self, station: str, source: str, reason: str, message: str, data: str) -> None:
+        self._refused.writerow([station, source, reason, message, data])
+        self._discards[reason] += 1
+        if self._discards[reason] <= _SHOWN_PER_REASON:
+            self._examples.append(message)
+
+    def _send(self, influx: Receiver, station: str, lines: list[str]) -> None:
+        for first in range(0, len(lines), _LINES_PER_WRITE):
+            for refused in _deliver(influx, lines[first : first + _LINES_PER_WRITE]):
+                for line in refused.items:
+                    self._refuse(station, "", "influxdb_refused", refused.message, line)
+
+
+def _deliver(influx: Receiver, lines: list[str], retries: int = 3) -> list[Refused]:
+    try:
+        return influx.deliver(lines)
+    except DeliveryError as error:
+        if not retries:
+            raise BridgeError(f"{error}. Running the replay again is safe") from None
+        time.sleep(max(error.retry_after, 0.5))
+        return _deliver(influx, lines, retries - 1)
