@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
@@ -10,8 +9,6 @@ from logger_bridge.config.quality import Check
 from logger_bridge.core.flags import Flag
 from logger_bridge.physics.arrays import Bools, Ints
 from logger_bridge.physics.quality import Verdict
-
-Severity = Literal["info", "warning", "critical"]
 
 
 @dataclass(frozen=True)
@@ -42,22 +39,3 @@ class Finding:
                 if np.count_nonzero(where):
                     flags[channel] = flags.get(channel, 0) | where * np.int64(flag)
         return flags
-
-
-@dataclass(frozen=True)
-class Condition:
-    """A fault appears, changes severity or clears. On and off delays have been applied."""
-
-    time: float
-    station: str
-    channel: str
-    """The channel at fault; the source for a silent source; "" for the bridge itself."""
-    check: str
-    active: bool
-    severity: Severity
-    message: str
-    """The evidence and the likely cause."""
-    since: float | None = None
-    """When the fault was first seen, before the on delay."""
-    related: tuple[str, ...] = ()
-    """Other channels that belong in the evidence plot."""

@@ -10,7 +10,7 @@ from typing import Self
 from drivers import Batch
 from drivers.settings import format_duration
 from logger_bridge.config.services import InfluxSettings
-from logger_bridge.core.findings import Condition
+from logger_bridge.core.alarms.condition import Condition
 from logger_bridge.core.pipeline import Result
 from logger_bridge.core.scores import FIGURES, Score
 from logger_bridge.delivery import DeliveryError, Receiver, Refused

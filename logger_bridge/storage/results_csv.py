@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from drivers.settings import format_duration
-from logger_bridge.core.findings import Condition
+from logger_bridge.core.alarms.condition import Condition
 from logger_bridge.core.windows import Windows
 from logger_bridge.errors import BridgeError
 from logger_bridge.physics.arrays import Floats, Ints

@@ -6,9 +6,10 @@ from typing import cast
 
 from logger_bridge.config.quality import Check
 from logger_bridge.config.station import Station
+from logger_bridge.core.alarms.condition import Condition
 from logger_bridge.core.alarms.policy import Kind, policies, spoken
 from logger_bridge.core.alarms.trigger import Edge, Trigger
-from logger_bridge.core.findings import Condition, Finding
+from logger_bridge.core.findings import Finding
 from logger_bridge.core.frame import Frame, State
 
 _ACCOUNTS_FOR = {

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from logger_bridge.config.quality import Check, QualitySettings
-from logger_bridge.core.findings import Severity
+from logger_bridge.core.alarms.condition import Severity
 from logger_bridge.times import DAY, HOUR, MINUTE
 
 

@@ -5,8 +5,8 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from logger_bridge.config.station import Station
+from logger_bridge.core.alarms.condition import Condition
 from logger_bridge.core.alarms.policy import spoken
-from logger_bridge.core.findings import Condition
 from logger_bridge.core.frame import State
 from logger_bridge.physics.arrays import Floats
 from logger_bridge.times import MINUTE, format_time
