@@ -20,9 +20,11 @@ class Refused:
 class DeliveryError(Exception):
     """Nothing is wrong with the items: keep them and try again. The message holds no secret."""
 
-    def __init__(self, message: str, retry_after: float = 0.0) -> None:
+    def __init__(self, message: str, retry_after: float = 0.0, *, lasting: bool = False) -> None:
         super().__init__(message)
         self.retry_after = retry_after
+        self.lasting = lasting
+        """Waiting will not cure it: the credentials or the address are wrong."""
 
 
 class Receiver(Protocol):

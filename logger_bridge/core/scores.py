@@ -60,11 +60,11 @@ class Scorer:
             terms += [error, np.abs(error), error**2]
         sums = np.cumsum(np.vstack([self._sums, np.transpose(terms)]), axis=0)[1:]
         self._sums = sums[-1]
-        label = -(-frame.end[scored] // every) * every
-        last = np.flatnonzero(np.diff(label, append=-1))
+        end = frame.end[scored]
+        last = np.flatnonzero(np.diff(-(-end // every), append=-1))
         return [
             Score(time, pair.after, pair.reference, frame.seconds, self._figures(row))
-            for time, row in zip(label[last].tolist(), sums[last], strict=True)
+            for time, row in zip(end[last].tolist(), sums[last], strict=True)
         ]
 
     def _figures(self, sums: Floats) -> dict[str, float]:

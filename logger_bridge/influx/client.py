@@ -86,8 +86,7 @@ class InfluxWriter:
                 raise _RefusedError(text) from None
             if error.status == 400 and self._takes_other_lines(route, query):
                 raise _RefusedError(text) from None
-            wait = parse_retry_after((error.headers or {}).get("Retry-After"))
-            raise DeliveryError(text + _cure(error.status), wait) from None
+            raise self._undelivered(error) from None
         return None
 
     def _takes_other_lines(self, route: str, query: dict[str, str]) -> bool:
@@ -108,7 +107,7 @@ class InfluxWriter:
             headers = self._call("GET", "/ping", {}).getheaders()
         except ApiException as error:
             if error.status >= 500 or error.status in (0, 401, 403, 429):
-                raise DeliveryError(self._describe(error) + _cure(error.status)) from None
+                raise self._undelivered(error) from None
             return 2
         major = re.search(r"\d+", headers.get("X-Influxdb-Version", ""))
         if major and major[0] in ("1", "3"):
@@ -123,7 +122,7 @@ class InfluxWriter:
         if body:
             headers["Content-Encoding"] = "gzip"
         try:
-            return self._client.api_client.request(
+            return self._client.api_client.request(  # type: ignore[no-untyped-call]
                 method,
                 self._settings.url + route,
                 query_params=[(key, value) for key, value in query.items() if value],
@@ -138,13 +137,20 @@ class InfluxWriter:
                 "check the link, the server and influxdb.url"
             ) from None
 
+    def _undelivered(self, error: ApiException) -> DeliveryError:
+        headers: Any = error.headers or {}
+        cure, wait = _cure(error.status), parse_retry_after(headers.get("Retry-After"))
+        return DeliveryError(self._describe(error) + cure, wait, lasting=bool(cure))
+
     def _describe(self, error: ApiException) -> str:
         body = error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
         text = " ".join(str(body or error.reason).split())
         for secret in (self._settings.token, self._settings.password):
             if secret and secret.get_secret_value():
                 text = text.replace(secret.get_secret_value(), "***")
-        return f"InfluxDB answered {error.status}: {text if len(text) < 600 else f'{text[:500]} ... {text[-80:]}'}"
+        if len(text) > 600:
+            text = f"{text[:500]} ... {text[-80:]}"
+        return f"InfluxDB answered {error.status}: {text}"
 
 
 def _authorization(settings: InfluxSettings) -> dict[str, str]:

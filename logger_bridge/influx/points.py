@@ -51,15 +51,15 @@ def _lines(key: str, windows: Windows) -> list[str]:
     return lines
 
 
-def learning_lines(station: str, result: Result) -> list[str]:
+def learning_lines(station: str, result: Result, after: float = 0) -> list[str]:
     """`score` and `model`: how well each correction does and what it has learned."""
     frame, lines = result.frame, []
     common = {"station": station, "window": format_duration(frame.seconds)}
-    for score in result.scores:
+    for score in (score for score in result.scores if score.time > after):
         tags = {**common, "channel": score.channel, "reference": score.reference}
         fields = {**score.figures, "count": int(score.figures["count"])}
         lines.append(format_line("score", tags, fields, score.time))
-    rows = np.flatnonzero(frame.end % SCORE_EVERY == 0)
+    rows = np.flatnonzero((frame.end % SCORE_EVERY == 0) & (frame.end > after))
     for name, parameters in result.parameters.items():
         lines += _parameter_lines({**common, "channel": name}, frame.end, parameters, rows)
     return lines
@@ -73,13 +73,14 @@ def _parameter_lines(
             yield format_line("model", tags, fields, int(end[row]))
 
 
-def health_lines(health: Health, box: str, now: float) -> list[str]:
+def health_lines(health: Health) -> list[str]:
     """`bridge`: a field for each metric, and a series for each set of labels."""
+    tags = {"box": health.box, "role": health.role}
     by_labels: dict[tuple[tuple[str, str], ...], dict[str, float]] = {}
     for metric in health.metrics:
         fields = by_labels.setdefault(tuple(sorted(metric.labels.items())), {})
         fields[metric.name] = float(metric.value)
     return [
-        format_line("bridge", {"box": box, "role": health.role, **dict(labels)}, fields, int(now))
+        format_line("bridge", {**tags, **dict(labels)}, fields, int(health.time))
         for labels, fields in by_labels.items()
     ]
