@@ -23,3 +23,14 @@ def maintenance_of(db: sqlite3.Connection, station: str) -> list[Maintenance]:
     """In time order."""
     query = "SELECT time, channel, kind FROM maintenance WHERE station = ? ORDER BY time, id"
     return [Maintenance(*row) for row in db.execute(query, (station,))]
+
+
+def out_of_service(db: sqlite3.Connection, station: str) -> dict[str, float]:
+    """The channels and sources that are out of service, each with the time since when."""
+    away: dict[str, float] = {}
+    for work in maintenance_of(db, station):
+        if work.kind == "out_of_service":
+            away.setdefault(work.channel, work.time)
+        elif work.kind == "in_service":
+            away.pop(work.channel, None)
+    return away

@@ -1,0 +1,1 @@
+"""The operators' web console, its JSON API, `/healthz` and `/metrics`."""

@@ -1,0 +1,185 @@
+"""The life cycle of an alarm, after ANSI/ISA-18.2 (IEC 62682).
+
+Its state "suppressed by design" is not here: the monitor holds such conditions back.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
+
+from logger_bridge.core.alarms.condition import Condition, Severity
+from logger_bridge.core.maintenance import Maintenance
+from logger_bridge.errors import BridgeError
+from logger_bridge.times import DAY
+
+State = Literal["unacknowledged", "returned", "acknowledged", "shelved", "out_of_service", "normal"]
+"""Most pressing first. `returned` is "returned to normal, unacknowledged"; `normal` is final."""
+Action = Literal[
+    "raised",
+    "escalated",
+    "eased",
+    "cleared",
+    "acknowledged",
+    "shelved",
+    "unshelved",
+    "shelf_expired",
+    "suspended",
+    "resumed",
+    "commented",
+    "maintenance",
+]
+
+STATES: tuple[State, ...] = get_args(State)
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
+LONGEST_SHELF = 30 * DAY
+
+_SILENCED = ("shelved", "out_of_service")
+
+
+class StateError(BridgeError):
+    """The present state does not allow what was asked."""
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """One fault, from its appearance until it has both gone and been acknowledged."""
+
+    id: int
+    station: str
+    channel: str
+    check: str
+    state: State
+    severity: Severity
+    message: str
+    since: float
+    raised: float
+    """The latest time, if it came back before anyone acknowledged it."""
+    cleared: float | None = None
+    related: tuple[str, ...] = ()
+    occurrences: int = 1
+    acknowledged_by: str | None = None
+    shelved_until: float | None = None
+
+    @property
+    def active(self) -> bool:
+        """Whether the fault is still there."""
+        return self.cleared is None
+
+    @property
+    def awaits_acknowledgement(self) -> bool:
+        return self.state in ("unacknowledged", "returned")
+
+    @property
+    def silenced(self) -> bool:
+        return self.state in _SILENCED
+
+    @property
+    def subject(self) -> str:
+        return "/".join(filter(None, (self.station, self.channel))) or "bridge"
+
+    def urgency(self) -> tuple[int, int, float]:
+        """Sorts the most pressing first."""
+        return STATES.index(self.state), -SEVERITIES.index(self.severity), -self.raised
+
+
+@dataclass(frozen=True)
+class Event:
+    """An entry of the audit trail: a change of an alarm, or logged work."""
+
+    id: int
+    time: float
+    """When it was recorded; at least a microsecond after the last one about the same thing."""
+    station: str
+    channel: str
+    action: Action
+    operator: str
+    """Empty where the bridge acted."""
+    comment: str
+    about: Alarm | Maintenance
+    """The alarm as it was afterwards, or the work."""
+
+
+def appear(number: int, condition: Condition, *, out_of_service: bool) -> Alarm:
+    """A new alarm for an active condition."""
+    return Alarm(
+        number,
+        condition.station,
+        condition.channel,
+        condition.check,
+        "out_of_service" if out_of_service else "unacknowledged",
+        condition.severity,
+        condition.message,
+        condition.time if condition.since is None else condition.since,
+        condition.time,
+        related=tuple(condition.related),
+    )
+
+
+def follow(alarm: Alarm, condition: Condition) -> tuple[Action, Alarm] | None:
+    """What news of its condition does to an open alarm; None if it is no news."""
+    if not condition.active:
+        return ("cleared", _clear(alarm, condition.time)) if alarm.active else None
+    state = alarm.state if alarm.silenced else "unacknowledged"
+    if not alarm.active:
+        return "raised", replace(
+            appear(alarm.id, condition, out_of_service=False),
+            state=state,
+            occurrences=alarm.occurrences + 1,
+            shelved_until=alarm.shelved_until,
+        )
+    if condition.severity == alarm.severity:
+        return None
+    changed = replace(alarm, severity=condition.severity, message=condition.message)
+    if SEVERITIES.index(condition.severity) < SEVERITIES.index(alarm.severity):
+        return "eased", changed
+    return "escalated", replace(changed, state=state, acknowledged_by=None)
+
+
+def acknowledge(alarm: Alarm, operator: str) -> Alarm:
+    _require(alarm, alarm.awaits_acknowledgement, "acknowledged")
+    state: State = "acknowledged" if alarm.active else "normal"
+    return replace(alarm, state=state, acknowledged_by=operator)
+
+
+def shelve(alarm: Alarm, now: float, seconds: float) -> Alarm:
+    """Silence it for a while, however often it clears and comes back."""
+    if not 0 < seconds <= LONGEST_SHELF:
+        raise BridgeError(
+            f"a shelf lasts at most {LONGEST_SHELF // DAY} days; "
+            "for longer, take the sensor out of service"
+        )
+    _require(alarm, alarm.state not in ("out_of_service", "normal"), "shelved")
+    return replace(alarm, state="shelved", shelved_until=now + seconds)
+
+
+def unshelve(alarm: Alarm) -> Alarm:
+    _require(alarm, alarm.state == "shelved", "unshelved")
+    return release(alarm)
+
+
+def suspend(alarm: Alarm) -> Alarm:
+    """Its sensor goes out of service."""
+    return replace(alarm, state="out_of_service", shelved_until=None)
+
+
+def release(alarm: Alarm) -> Alarm:
+    """A silence ends. A fault that is still there asks for attention again."""
+    if alarm.active:
+        return replace(alarm, state="unacknowledged", acknowledged_by=None, shelved_until=None)
+    return replace(alarm, state="normal", shelved_until=None)
+
+
+def _clear(alarm: Alarm, time: float) -> Alarm:
+    after: dict[State, State] = {"unacknowledged": "returned", "acknowledged": "normal"}
+    state = after.get(alarm.state, alarm.state)
+    return replace(alarm, state=state, cleared=max(time, alarm.raised))
+
+
+def _require(alarm: Alarm, allowed: bool, done: str) -> None:
+    if not allowed:
+        situation = {
+            "acknowledged": f"was acknowledged by {alarm.acknowledged_by}",
+            "returned": "has cleared",
+            "out_of_service": "is out of service with its sensor",
+            "normal": "is closed",
+        }.get(alarm.state, f"is {alarm.state}")
+        raise StateError(f"alarm {alarm.id} {situation}, so it cannot be {done} now")

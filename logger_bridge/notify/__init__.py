@@ -1,0 +1,1 @@
+"""Tell the outside about alarms: their messages, and the webhook."""

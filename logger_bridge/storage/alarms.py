@@ -1,0 +1,152 @@
+"""Alarms and their states. Every change goes into the audit trail in the same transaction."""
+
+import sqlite3
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+from logger_bridge.core.alarms import lifecycle
+from logger_bridge.core.alarms.condition import Condition
+from logger_bridge.core.alarms.lifecycle import STATES, Action, Alarm, Event
+from logger_bridge.errors import BridgeError
+from logger_bridge.storage.database import transaction
+from logger_bridge.storage.maintenance import out_of_service
+from logger_bridge.storage.trail import Signature, Trail, decode, encode
+
+_BRIDGE = Signature()
+_OPEN = "state != 'normal'"
+_LARGEST_ID = 2**63 - 1
+
+
+class UnknownAlarmError(BridgeError):
+    """No alarm has that number."""
+
+
+class AlarmBook:
+    """It keeps nothing in memory, so the processor, the console and commands can each have one.
+
+    Changes join the caller's transaction, if there is one.
+    """
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+        self.trail = Trail(db)
+
+    def apply(self, conditions: Iterable[Condition], now: float) -> None:
+        """Follow conditions in order. Raising what stands or clearing what does not is nothing."""
+        for condition in conditions:
+            with transaction(self._db):
+                self._follow(condition, now)
+
+    def expire(self, now: float) -> None:
+        """End the shelves whose time is up."""
+        if self._expired(now):
+            with transaction(self._db):
+                for alarm in self._expired(now):
+                    self._record(lifecycle.release(alarm), "shelf_expired", _BRIDGE, now)
+
+    def standing(self) -> list[Condition]:
+        """The conditions that hold, whatever operators have done about them."""
+        return [
+            Condition(
+                *(alarm.raised, alarm.station, alarm.channel, alarm.check, True),
+                *(alarm.severity, alarm.message, alarm.since, alarm.related),
+            )
+            for alarm in self.open()
+            if alarm.active
+        ]
+
+    def events_after(self, event_id: int, limit: int) -> list[Event]:
+        return self.trail.after(event_id, limit)
+
+    def counts(self) -> dict[str, int]:
+        """The number of alarms in each state but `normal`, zeros included."""
+        counted = Counter(alarm.state for alarm in self.open())
+        return {state: counted[state] for state in STATES if state != "normal"}
+
+    def open(self, station: str | None = None) -> list[Alarm]:
+        """Those not yet closed, the most pressing first."""
+        alarms = self._select(f"{_OPEN} AND station = coalesce(?, station)", station)
+        return sorted(alarms, key=Alarm.urgency)
+
+    def closed(self, station: str | None, limit: int, before: int | None = None) -> list[Alarm]:
+        """Newest first, from below an id."""
+        return self._select(
+            f"NOT {_OPEN} AND station = coalesce(?, station) AND id < ? ORDER BY id DESC LIMIT ?",
+            *(station, before or _LARGEST_ID, limit),
+        )
+
+    def get(self, alarm_id: int) -> Alarm:
+        if 0 < alarm_id <= _LARGEST_ID and (found := self._select("id = ?", alarm_id)):
+            return found[0]
+        raise UnknownAlarmError(f"there is no alarm {alarm_id}; take a number from the alarm list")
+
+    def acknowledge(self, alarm_id: int, by: Signature, now: float) -> Alarm:
+        return self._act(
+            alarm_id,
+            lambda alarm: lifecycle.acknowledge(alarm, by.operator),
+            "acknowledged",
+            by,
+            now,
+        )
+
+    def shelve(self, alarm_id: int, seconds: float, by: Signature, now: float) -> Alarm:
+        return self._act(
+            alarm_id, lambda alarm: lifecycle.shelve(alarm, now, seconds), "shelved", by, now
+        )
+
+    def unshelve(self, alarm_id: int, by: Signature, now: float) -> Alarm:
+        return self._act(alarm_id, lifecycle.unshelve, "unshelved", by, now)
+
+    def comment(self, alarm_id: int, by: Signature, now: float) -> Alarm:
+        if not by.comment.strip():
+            raise BridgeError("the comment is empty; write one")
+        return self._act(alarm_id, lambda alarm: alarm, "commented", by, now)
+
+    def follow_service(self, station: str, by: Signature, now: float) -> None:
+        """Bring a station's alarms into line with what its maintenance log has out of service."""
+        with transaction(self._db):
+            away = out_of_service(self._db, station)
+            for alarm in self.open(station):
+                if alarm.channel in away and alarm.state != "out_of_service":
+                    self._record(lifecycle.suspend(alarm), "suspended", by, now)
+                elif alarm.channel not in away and alarm.state == "out_of_service":
+                    self._record(lifecycle.release(alarm), "resumed", by, now)
+
+    def _follow(self, condition: Condition, now: float) -> None:
+        key = (condition.station, condition.channel, condition.check)
+        if found := self._select(f'{_OPEN} AND (station, channel, "check") = (?, ?, ?)', *key):
+            if change := lifecycle.follow(found[0], condition):
+                self._record(change[1], change[0], _BRIDGE, now)
+        elif condition.active:
+            (last,) = self._db.execute("SELECT max(id) FROM alarms").fetchone()
+            away = condition.channel in out_of_service(self._db, condition.station)
+            alarm = lifecycle.appear((last or 0) + 1, condition, out_of_service=away)
+            self._record(alarm, "raised", _BRIDGE, now)
+
+    def _act(
+        self,
+        alarm_id: int,
+        step: Callable[[Alarm], Alarm],
+        action: Action,
+        by: Signature,
+        now: float,
+    ) -> Alarm:
+        with transaction(self._db):
+            alarm = step(self.get(alarm_id))
+            self._record(alarm, action, by, now)
+        return alarm
+
+    def _expired(self, now: float) -> list[Alarm]:
+        shelved = [(alarm.shelved_until, alarm) for alarm in self.open()]
+        return [alarm for until, alarm in shelved if until is not None and until <= now]
+
+    def _record(self, alarm: Alarm, action: Action, by: Signature, now: float) -> None:
+        self._db.execute(
+            "REPLACE INTO alarms VALUES (?, ?, ?, ?, ?, ?)",
+            (alarm.id, alarm.station, alarm.channel, alarm.check, alarm.state, encode(alarm)),
+        )
+        self.trail.append(alarm.station, alarm, action, by, now)
+
+    def _select(self, where: str, *values: object) -> list[Alarm]:
+        rows = self._db.execute(f"SELECT alarm FROM alarms WHERE {where}", values).fetchall()
+        return [decode(text, Alarm) for (text,) in rows]
