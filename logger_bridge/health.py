@@ -34,6 +34,8 @@ class SourceHealth(msgspec.Struct, frozen=True):
     """The time of its newest reading."""
     error: str = ""
     """Why its last read failed."""
+    failing_for: float = 0.0
+    """Seconds since the first of the failures in a row."""
 
 
 class Health(msgspec.Struct, frozen=True):
@@ -44,3 +46,13 @@ class Health(msgspec.Struct, frozen=True):
     metrics: list[Metric] = []
     troubles: list[Trouble] = []
     sources: list[SourceHealth] = []
+    box: str = ""
+    """The host's name."""
+
+    def gist(self) -> object:
+        """Changes when there is news, but not with every reading."""
+        return (
+            [trouble.check for trouble in self.troubles],
+            [(source.error, min(source.failing_for // 60, 1)) for source in self.sources],
+            [metric.labels for metric in self.metrics if metric.name == "discarded_total"],
+        )

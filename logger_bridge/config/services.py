@@ -62,6 +62,8 @@ class MqttSettings(Settings):
     """Its private key, without a passphrase."""
     protocol: Literal["5", "3.1.1", 5] = "5"
     """MQTT version to speak to `url`."""
+    in_flight: int | None = Field(default=None, ge=1)
+    """How many unacknowledged messages the broker allows, if fewer than Mosquitto does."""
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

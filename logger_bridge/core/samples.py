@@ -42,14 +42,15 @@ class Samples:
         return len(self.t)
 
     @classmethod
-    def of(cls, readings: Sequence[Reading]) -> Self:
-        """Columns from readings, in their order."""
+    def of(cls, readings: Sequence[Reading], only: Collection[str] | None = None) -> Self:
+        """Columns from readings, in their order; if given, `only` these fields in any spelling."""
         samples = cls(
             np.array([reading.t for reading in readings], dtype=float),
             np.array([reading.interval or 0.0 for reading in readings], dtype=float),
         )
         rows = [reading.values for reading in readings]
-        for name in sorted(set[str]().union(*rows)):
+        names = set[str]().union(*rows)
+        for name in sorted(names if only is None else _among(names, only)):
             column = [row.get(name, np.nan) for row in rows]
             if list in set(map(type, column)):
                 samples.bursts[name] = {
@@ -86,8 +87,7 @@ class Samples:
 
     def only(self, names: Collection[str]) -> Self:
         """With just these fields, in any spelling."""
-        wanted = {_folded(name) for name in names}
-        kept = [key for key in self.values if _folded(key) in wanted]
+        kept = _among(self.values, names)
         return type(self)(
             self.t,
             self.interval,
@@ -150,6 +150,11 @@ class Samples:
 
 def _folded(name: str) -> str:
     return name.strip().casefold()
+
+
+def _among(names: Collection[str], wanted: Collection[str]) -> list[str]:
+    folded = {_folded(name) for name in wanted}
+    return [name for name in names if _folded(name) in folded]
 
 
 def _stack(

@@ -175,7 +175,9 @@ def _replace_damaged(path: Path, layout: Layout) -> None:
 
 def _salvage(damaged: Path, db: sqlite3.Connection) -> None:
     """Copy what can be read of each table, from both of its ends."""
-    tables = db.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+    tables = db.execute(
+        "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
+    ).fetchall()
     with contextlib.closing(_read_only(damaged)) as old, transaction(db):
         with contextlib.suppress(sqlite3.DatabaseError):
             old.execute("PRAGMA writable_schema = ON")  # lets a file that was cut short open

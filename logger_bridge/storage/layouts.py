@@ -8,7 +8,8 @@ CREATE TABLE names (
     id INTEGER PRIMARY KEY, station TEXT NOT NULL, name TEXT NOT NULL, UNIQUE (station, name));
 CREATE TABLE documents (key TEXT PRIMARY KEY, content BLOB NOT NULL);
 CREATE TABLE letters (
-    id INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, reason TEXT NOT NULL,
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    time REAL NOT NULL, kind TEXT NOT NULL, reason TEXT NOT NULL,
     station TEXT NOT NULL, source TEXT NOT NULL, message TEXT NOT NULL, data BLOB NOT NULL);
 CREATE TABLE discards (
     reason TEXT, station TEXT, source TEXT, count INTEGER NOT NULL,

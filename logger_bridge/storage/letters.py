@@ -26,6 +26,10 @@ class Letter:
     message: str
     data: bytes
 
+    @property
+    def can_be_retried(self) -> bool:
+        return self.kind != "input" and self.reason != "too_large" and bool(self.data)
+
 
 class Letters:
     """The dead letters and discard counts of one state file."""
@@ -67,8 +71,12 @@ class Letters:
     def __len__(self) -> int:
         return int(self._db.execute("SELECT count(*) FROM letters").fetchone()[0])
 
-    def last_id(self) -> int:
-        return int(self._db.execute("SELECT max(id) FROM letters").fetchone()[0] or 0)
+    def newest(self) -> Letter | None:
+        row = self._db.execute("SELECT * FROM letters ORDER BY id DESC LIMIT 1").fetchone()
+        return Letter(*row) if row else None
+
+    def size(self) -> int:
+        return int(self._db.execute("SELECT total(length(data)) FROM letters").fetchone()[0])
 
     def select(self, reason: str | None = None, after: int = 0) -> Iterator[Letter]:
         """Oldest first."""
@@ -83,7 +91,8 @@ class Letters:
         removed = self._db.execute(
             """DELETE FROM letters WHERE time < ? OR id <= (
                 SELECT max(id) FROM (
-                    SELECT id, sum(length(data) + length(message) + 80) OVER (ORDER BY id DESC) AS size
+                    SELECT id,
+                        sum(length(data) + length(message) + 80) OVER (ORDER BY id DESC) AS size
                     FROM letters)
                 WHERE size > ?)""",
             (before, budget),

@@ -7,7 +7,7 @@ from typing import Literal
 
 from logger_bridge.storage.documents import pack, unpack
 
-Destination = Literal["influxdb", "mqtt", "webhook"]
+Destination = Literal["influxdb", "webhook"]
 
 _ITEMS_PER_ROW = 5000
 

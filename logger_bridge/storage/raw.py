@@ -9,7 +9,7 @@ import numpy as np
 from logger_bridge.core.samples import Samples
 from logger_bridge.storage.documents import pack, unpack
 from logger_bridge.storage.names import Names
-from logger_bridge.times import DAY
+from logger_bridge.times import DAY, round_down
 
 _LONGEST_SEGMENT = 3600
 _FLOAT, _INT = "<f8", "<i8"
@@ -35,7 +35,7 @@ class RawStore:
             )
 
     def parts(
-        self, station: str, source: str, start: float, end: float, fields: Collection[str]
+        self, station: str, source: str, start: float, end: float, fields: Collection[str] | None
     ) -> list[Samples]:
         """The readings in `(start, end]`, for `Samples.merge`, with only the fields asked for."""
         rows = self._db.execute(
@@ -43,34 +43,48 @@ class RawStore:
             "WHERE source = ? AND last > ? AND last <= ? AND first <= ?",
             (self._names.find(station, source), start, end + DAY, end),
         )
-        parts = [(id_, _decode(content).only(fields).between(start, end)) for id_, content in rows]
-        return [part for _, part in sorted(parts, key=lambda pair: pair[0])]
+        parts = {}
+        for id_, content in rows:
+            samples = _decode(content)
+            parts[id_] = (samples if fields is None else samples.only(fields)).between(start, end)
+        return [parts[id_] for id_ in sorted(parts)]
 
-    def days(self, station: str, source: str) -> list[int]:
-        """The starts of the UTC days that hold any reading."""
-        rows = self._db.execute(
-            "SELECT DISTINCT CAST(last / ? AS INTEGER) FROM raw WHERE source = ? ORDER BY 1",
-            (DAY, self._names.find(station, source)),
-        )
-        return [day * DAY for (day,) in rows]
+    def newest(self, station: str, source: str) -> float:
+        """0 if the source has no reading."""
+        query = "SELECT max(last) FROM raw WHERE source = ?"
+        (time,) = self._db.execute(query, (self._names.find(station, source),)).fetchone()
+        return float(time or 0)
+
+    def stations(self) -> list[str]:
+        """Those that have ever had readings, configured or not."""
+        return [name for (name,) in self._db.execute("SELECT DISTINCT station FROM names")]
+
+    def days(self, station: str, source: str | None = None) -> list[int]:
+        """The starts of the UTC days that hold any reading, of one source or of all."""
+        query = "SELECT id FROM names WHERE station = ? AND name = coalesce(?, name)"
+        days = set()
+        for (number,) in self._db.execute(query, (station, source)).fetchall():
+            day = -DAY
+            while (time := self._first_end_from(number, day + DAY)) is not None:
+                days.add(day := round_down(time, DAY))
+        return sorted(days)
+
+    def _first_end_from(self, source: int, time: int) -> float | None:
+        query = "SELECT min(last) FROM raw WHERE source = ? AND last >= ?"
+        first: float | None = self._db.execute(query, (source, time)).fetchone()[0]
+        return first
 
     def size(self) -> int:
         return int(self._db.execute("SELECT total(size) FROM raw").fetchone()[0])
 
-    def remove_before(self, station: str, time: float) -> None:
-        """`time` is a midnight, so no segment lies across it."""
-        self._db.execute(
-            "DELETE FROM raw WHERE last < ? AND source IN (SELECT id FROM names WHERE station = ?)",
+    def remove_before(self, station: str, time: float) -> int:
+        """`time` is a midnight, so no segment lies across it. Returns the bytes freed."""
+        removed = self._db.execute(
+            "DELETE FROM raw WHERE last < ? AND source IN (SELECT id FROM names WHERE station = ?) "
+            "RETURNING size",
             (time, station),
         )
-
-    def oldest(self) -> tuple[str, float] | None:
-        """The station with the oldest reading, and that reading's time."""
-        row = self._db.execute(
-            "SELECT station, (SELECT min(last) FROM raw WHERE source = names.id) AS time "
-            "FROM names WHERE time IS NOT NULL ORDER BY time LIMIT 1"
-        ).fetchone()
-        return (row[0], row[1]) if row else None
+        return sum(size for (size,) in removed)
 
 
 def _encode(samples: Samples) -> bytes:

@@ -5,7 +5,7 @@ while a new or changed measurement waits for that. `revision` counts the times i
 """
 
 import sqlite3
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import repeat
 from typing import Any
@@ -16,6 +16,7 @@ from logger_bridge.core.flags import Flag
 from logger_bridge.core.windows import Windows
 from logger_bridge.physics.arrays import Bools, Ints
 from logger_bridge.storage.names import Names
+from logger_bridge.times import DAY, round_up
 
 _LANE = "station = ? AND seconds = ?"
 _UNCHANGED = 1e-9  # relative; batches of other sizes round differently
@@ -30,6 +31,10 @@ class Stored:
     published_qc: Ints
     """-1 while unpublished."""
     revision: Ints
+
+    def after(self, time: float) -> "Stored":
+        rows = slice(np.searchsorted(self.windows.end, time, side="right"), None)
+        return Stored(self.windows.take(rows), self.published_qc[rows], self.revision[rows])
 
     def at(self, end: Ints) -> "Stored":
         """Exactly the windows `end`."""
@@ -97,8 +102,8 @@ class WindowStore:
 
     def put_measured(
         self, station: str, measured: Mapping[str, Windows], seconds: int, start: int, end: int
-    ) -> int | None:
-        """Make `(start, end]` hold these windows. Returns the end of the first that changed."""
+    ) -> tuple[int, int] | None:
+        """Make `(start, end]` hold these windows. Returns the first and last ends that changed."""
         changed = []
         for name, old in self.load(station, measured, seconds, start, end).items():
             new, old = _side_by_side(measured[name], old)
@@ -106,8 +111,8 @@ class WindowStore:
             if differs.any():
                 new, revision = new.take(differs), old.revision[differs]
                 self._write(station, name, seconds, new, new.qc, repeat(None), revision)
-                changed.append(int(new.end[0]))
-        return min(changed, default=None)
+                changed += new.end[[0, -1]].tolist()
+        return (min(changed), max(changed)) if changed else None
 
     def publish(
         self, station: str, channel: str, seconds: int, new: Windows, old: Stored, *, resend: bool
@@ -124,8 +129,12 @@ class WindowStore:
         self._write(station, channel, seconds, new, flags, new.qc.tolist(), revision)
         return new, revision
 
-    def count(self) -> int:
-        return int(self._db.execute("SELECT count(*) FROM windows").fetchone()[0])
+    def days(self, station: str, seconds: int) -> Iterator[int]:
+        """The starts of the UTC days that hold any window, oldest first."""
+        midnight = 0
+        while (end := self.next_end(station, seconds, midnight)) is not None:
+            midnight = round_up(end, DAY)
+            yield midnight - DAY
 
     def remove_until(self, station: str, seconds: int, end: float) -> int:
         """Returns the number of rows removed."""

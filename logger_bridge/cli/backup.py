@@ -1,0 +1,17 @@
+from pathlib import Path
+
+import click
+
+from logger_bridge.cli.options import config_option
+
+
+@click.command("backup")
+@config_option
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+def command(config_path: Path, folder: Path) -> None:
+    """Copy the state into a new FOLDER; the service may be running."""
+    from logger_bridge.config.loader import load_config
+    from logger_bridge.storage.backup import back_up
+
+    for path in back_up(load_config(config_path, offline=True).state_dir, folder):
+        click.echo(f"Wrote {path} ({path.stat().st_size / 1e6:.1f} MB)")

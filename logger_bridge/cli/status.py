@@ -1,0 +1,78 @@
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+import msgspec
+
+from logger_bridge.cli.options import config_option
+from logger_bridge.cli.tables import table
+from logger_bridge.errors import BridgeError
+from logger_bridge.health import Health
+from logger_bridge.times import format_time
+
+_BACKLOGS = {
+    "spool_readings": "readings not yet confirmed",
+    "outbox_items": "items waiting for",
+    "revision_backlog_seconds": "seconds of windows to revise at",
+    "dead_letters": "dead letters",
+}
+
+
+@click.command("status")
+@config_option
+@click.option("--json", "as_json", is_flag=True, help="Print every metric, as JSON.")
+def command(config_path: Path, as_json: bool) -> None:
+    """Show health, backlogs, lag and discards.
+
+    The exit code is 1 while data is being lost or not taken in.
+    """
+    from logger_bridge.config.loader import load_config
+    from logger_bridge.storage.health import read_status
+
+    config = load_config(config_path, offline=True)
+    if not (halves := read_status(config.state_dir)):
+        click.echo(f"Not running, and nothing is stored in {config.state_dir} yet.", err=as_json)
+    if as_json:
+        click.echo(msgspec.json.format(msgspec.json.encode(halves)))
+    else:
+        for half in halves:
+            state = "running" if half.running else "stopped"
+            click.echo(f"{half.health.role}: {state}, as of {_ago(half.health.time)}")
+            click.echo("\n".join(f"  {line}" for part in _parts(half.health) for line in part))
+    if any(trouble.critical for half in halves for trouble in half.health.troubles):
+        raise BridgeError("data is being lost or not taken in")
+
+
+def _parts(health: Health) -> Iterator[list[str]]:
+    for trouble in health.troubles:
+        yield [
+            f"{'CRITICAL' if trouble.critical else 'warning'} {trouble.check}: {trouble.message}"
+        ]
+    discards, alarms = [], []
+    for metric in health.metrics:
+        labels, count = list(metric.labels.values()), f"{metric.value:,.0f}"
+        if metric.name == "broker_connected":
+            yield [f"broker {'connected' if metric.value else 'not connected'}"]
+        elif metric.name in _BACKLOGS and (metric.value or "station" not in metric.labels):
+            yield [" ".join([count, _BACKLOGS[metric.name], *labels])]
+        elif metric.name == "discarded_total":
+            discards.append([*labels, count])
+        elif metric.name == "alarms" and metric.value:
+            alarms.append(f"{count} {labels[0]}")
+    if health.role == "processor":
+        yield [f"alarms: {', '.join(alarms) or 'none'}"]
+    sources = [
+        [s.station, s.source, _ago(s.newest) if s.newest else "none yet", s.error]
+        for s in health.sources
+    ]
+    if sources:
+        yield ["", *table(sources, ["station", "source", "newest reading", "fault"]).splitlines()]
+    if discards:
+        yield ["", *table(discards, ["discarded as", "station", "source", "count"]).splitlines()]
+    yield [""]
+
+
+def _ago(moment: float) -> str:
+    age = time.time() - moment
+    return f"{max(age, 0):.0f} s ago" if -5 < age < 600 else format_time(moment)

@@ -1,0 +1,1 @@
+"""Instruments to MQTT: poll, spool, publish, and keep until confirmed. It never loads NumPy."""

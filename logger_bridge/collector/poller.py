@@ -1,0 +1,127 @@
+"""One thread for each bus reads its sources in turn."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Sequence
+
+import structlog
+
+from drivers import Batch, Cursor, Driver, DriverError, SourceSettings
+from logger_bridge.collector.schedule import Schedule
+from logger_bridge.storage.spool import SourceKey
+
+log = structlog.get_logger()
+
+_LONGEST_SLEEP = 1.0  # so that a step of the clock is noticed
+_LONGEST_READ = 900.0
+
+
+class Source:
+    """A configured source, and how reading it has gone."""
+
+    def __init__(self, key: SourceKey, settings: SourceSettings, cursor: Cursor | None) -> None:
+        self.key, self.settings, self.cursor = key, settings, cursor
+        self.is_polled = settings.sample_period() is not None
+        """Its readings exist only if we take them, and get our clock's time."""
+        self.schedule = Schedule(settings.every, time.time(), stored=not self.is_polled)
+        self.reads = self.failures = 0
+        self.newest: float | None = None
+        self.gauges: dict[str, float] = {}
+        self.error = ""
+        self.failing_since = 0.0
+        self._driver: Driver | None = None
+        self._log = log.bind(station=key[0], source=key[1])
+
+    def read(self, now: float) -> Batch | None:
+        """None if it failed."""
+        self.reads += 1
+        try:
+            self._driver = self._driver or self.settings.open()
+            batch = self._driver.read(
+                self.schedule.stamp(now) if self.is_polled else now, self.cursor
+            )
+        except Exception as error:  # a third party's driver must not take the bus down with it
+            self._note_failure(error)
+            return None
+        self.schedule.succeeded(now, more=batch.more)
+        if self.error:
+            self._log.info("source answers again")
+            self.error = ""
+        for notice in batch.notices:
+            self._log.warning("notice from the source", detail=notice)
+        if batch.cursor is not None:
+            self.cursor = batch.cursor
+        if batch.readings:
+            self.newest = batch.readings[-1].t
+        if batch.health:
+            self.gauges = {**self.gauges, **batch.health}
+        return batch
+
+    def close(self) -> None:
+        driver, self._driver = self._driver, None
+        if driver:
+            with contextlib.suppress(Exception):
+                driver.close()
+
+    def _note_failure(self, error: Exception) -> None:
+        self.schedule.failed(time.time())
+        self.failures += 1
+        if not self.error:
+            self.failing_since = time.monotonic()
+        expected = isinstance(error, DriverError)
+        self.error = (str(error) if expected else "") or f"the driver failed: {error!r}"
+        self._log.warning("source cannot be read", detail=self.error, exc_info=not expected)
+        if not expected:
+            self.close()
+
+
+class Poller:
+    """Runs from when it is made until `stop`."""
+
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        hand_over: Callable[[Source, Batch], None],
+        has_room: Callable[[], bool],
+    ) -> None:
+        """Stored records are left where they are unless `has_room()`."""
+        self.sources, self._hand_over, self._has_room = sources, hand_over, has_room
+        self._stop = threading.Event()
+        self._turned = time.monotonic()
+        name = f"poll-{'.'.join(sources[0].key)}"
+        self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+        self._thread.start()
+
+    def check(self) -> None:
+        """Raises if the thread has died or hangs."""
+        if not self._thread.is_alive() or time.monotonic() - self._turned > _LONGEST_READ:
+            raise RuntimeError(f"the thread {self._thread.name} has stopped reading")
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    def join(self, timeout: float) -> None:
+        self._thread.join(timeout)
+
+    def _run(self) -> None:
+        try:
+            while not self._stop.is_set():
+                self._turned = time.monotonic()
+                if (wait := self._read_next()) > 0:
+                    self._stop.wait(min(wait, _LONGEST_SLEEP))
+        finally:
+            for source in self.sources:
+                source.close()
+
+    def _read_next(self) -> float:
+        """Read the source that has waited longest; returns the wait if none is due."""
+        now = time.time()
+        sources = [each for each in self.sources if each.is_polled or self._has_room()]
+        if not sources:
+            return 0.05
+        # Of those that are due together, one that may only time out goes last.
+        source = min(sources, key=lambda each: (each.schedule.wait(now), bool(each.error)))
+        if (wait := source.schedule.due - now) <= 0 and (batch := source.read(now)):
+            self._hand_over(source, batch)
+        return wait

@@ -1,0 +1,50 @@
+"""When a source is read."""
+
+import math
+
+LONGEST_BACK_OFF = 60.0
+_RECORD_DELAY = 1.0  # a logger writes the record of a minute just after that minute
+
+
+class Schedule:
+    """Reads fall on multiples of `every`. Those that were missed are skipped, never made up."""
+
+    def __init__(self, every: float, now: float, *, stored: bool) -> None:
+        """A source of `stored` records is read at once, and then a little after each multiple."""
+        self._every = every
+        self._delay = min(_RECORD_DELAY, every / 4) if stored else 0.0
+        self._failures = 0
+        self.due = now if stored else self._first_after(now)
+
+    def wait(self, now: float) -> float:
+        """Seconds until the next read; 0 or less if it is due."""
+        if self.due - now > self._every + self._back_off() + self._delay + 0.001:
+            self.due = self._first_after(now)  # the clock was set back
+        return self.due - now
+
+    def stamp(self, now: float) -> float:
+        """The multiple that a read starting now stands for."""
+        return max(self.due, self._multiple(math.floor(now / self._every)))
+
+    def succeeded(self, started: float, *, more: bool = False) -> None:
+        self._failures = 0
+        self.due = started if more else self._first_after(max(started, self.due))
+
+    def failed(self, now: float) -> None:
+        self._failures += 1
+        self.due = self._first_after(now + self._back_off())
+
+    def _back_off(self) -> float:
+        """Nothing after a single failure, which noise on the line can cause."""
+        if self._failures < 2:
+            return 0.0
+        return min(max(self._every, 0.5) * 2.0 ** min(self._failures - 2, 10), LONGEST_BACK_OFF)
+
+    def _first_after(self, time: float) -> float:
+        number = math.floor((time - self._delay) / self._every)
+        while self._multiple(number) + self._delay <= time:
+            number += 1
+        return self._multiple(number) + self._delay
+
+    def _multiple(self, number: int) -> float:
+        return round(number * self._every, 6)

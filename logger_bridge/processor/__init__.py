@@ -1,0 +1,1 @@
+"""MQTT to InfluxDB: take readings in, keep them, drive the core, and deliver its results."""

@@ -1,0 +1,125 @@
+"""The processor without its network: payloads in, and one transaction at a time out."""
+
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Callable, Collection
+
+from logger_bridge.config.schema import Config
+from logger_bridge.processor.inbox import Inbox
+from logger_bridge.processor.publisher import Publisher
+from logger_bridge.processor.readings import SourceReadings
+from logger_bridge.processor.station import StationWork
+from logger_bridge.storage import journal
+from logger_bridge.storage.database import transaction
+from logger_bridge.storage.store import Store
+
+_FOLD_EVERY = 600.0
+_BYTES_PER_FOLD = 4_000_000
+_REPAIR_SLICE = 0.5
+
+
+class StationError(Exception):
+    """A fault in the bridge's own code, met while working out one station's windows."""
+
+    def __init__(self, station: str) -> None:
+        super().__init__(f"the windows of {station} cannot be worked out")
+        self.station = station
+
+
+class Engine:
+    """Built from the disk alone. After any error, drop it and build another."""
+
+    def __init__(
+        self, config: Config, db: sqlite3.Connection, now: float, paused: Collection[str] = ()
+    ) -> None:
+        """The readings of `paused` stations are stored, but not worked on."""
+        self.config, self.store = config, Store(db)
+        self.publisher = Publisher(config, self.store)
+        self.stations = {
+            name: StationWork(config, name, self.store, self.publisher, now)
+            for name in config.stations
+        }
+        self.intakes = {
+            (name, source): intake
+            for name, station in self.stations.items()
+            for source, intake in station.intakes.items()
+        }
+        self.inbox = Inbox(self.intakes, self.store.letters)
+        self._active = deque(work for name, work in self.stations.items() if name not in paused)
+        self._folded, self._unfolded = now, 0
+        with transaction(db):
+            self._recover(now)
+
+    def has_work(self, now: float) -> bool:
+        return self.inbox.is_urgent or any(
+            station.has_live_work(now) or station.has_repair_work(now) for station in self._active
+        )
+
+    def expect_nothing(self) -> None:
+        """No more readings will come, so no window need wait for one."""
+        for intake in self.intakes.values():
+            intake.watermark.heard = intake.watermark.frontier_heard = intake.watermark.lag = 0.0
+
+    def commit(self, now: float) -> dict[str, list[str]]:
+        """Store what has arrived. Returns the receipts to confirm after the transaction."""
+        self._unfolded += self.inbox.size
+        receipts, entries = self.inbox.commit(now), []
+        for (name, source), intake in self.intakes.items():
+            station = self.stations[name]
+            if intake.waiting and (fresh := intake.commit(now, station.progress.raw_from)):
+                station.note(source, fresh, now)
+                entries.append((name, source, fresh))
+        overdue = self._unfolded and now - self._folded >= _FOLD_EVERY
+        if overdue or self._unfolded >= _BYTES_PER_FOLD:
+            self.fold(now)
+        else:
+            journal.append(self.store.db, entries)
+        return receipts
+
+    def work(self, now: float) -> None:
+        """Advance every live lane, then repair for a moment. Call `commit` first."""
+        for station in self._active:
+            if station.has_live_work(now):
+                _guarded(station, station.advance, now)
+        deadline = time.monotonic() + _REPAIR_SLICE
+        for _ in range(len(self._active)):
+            station = self._active[0]
+            self._active.rotate(-1)
+            while station.has_repair_work(now) and time.monotonic() < deadline:
+                _guarded(station, station.repair, now)
+            if time.monotonic() >= deadline:
+                break
+        for station in self._active:
+            station.save_if_needed()
+
+    def fold(self, now: float, *, checkpoint: bool = False) -> None:
+        """Move the journal's readings to the raw store, where they take far less room."""
+        for intake in self.intakes.values():
+            intake.readings.fold()
+        for station in self.stations.values():
+            station.save(checkpoint=checkpoint)
+        journal.clear(self.store.db)
+        self._folded, self._unfolded = now, 0
+
+    def _recover(self, now: float) -> None:
+        """Take the journal in again, with the sources that are no longer configured."""
+        logs = {key: intake.readings for key, intake in self.intakes.items()}
+        for name, source, readings in journal.read(self.store.db):
+            if (name, source) in self.intakes:
+                self.stations[name].note(source, readings, now)
+            elif (name, source) not in logs:
+                logs[name, source] = SourceReadings(self.store.raw, name, source, ())
+            logs[name, source].remember(readings)
+        for readings_of_source in logs.values():
+            readings_of_source.fold()
+        self.fold(now)
+
+
+def _guarded(station: StationWork, step: Callable[[float], None], now: float) -> None:
+    try:
+        step(now)
+    except (sqlite3.Error, OSError):
+        raise
+    except Exception as error:
+        raise StationError(station.name) from error

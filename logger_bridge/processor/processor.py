@@ -1,0 +1,104 @@
+"""The processor: whatever goes wrong, it starts afresh from what is on disk."""
+
+import socket
+import sqlite3
+import threading
+import time
+from contextlib import closing
+
+import structlog
+
+from logger_bridge.clock import StepDetector
+from logger_bridge.config.schema import Config
+from logger_bridge.health import Health, Trouble
+from logger_bridge.processor.collectors import Collectors
+from logger_bridge.processor.engine import StationError
+from logger_bridge.processor.intake import FUTURE
+from logger_bridge.processor.session import Session
+from logger_bridge.processor.workshop import Workshop
+from logger_bridge.storage import jobs
+from logger_bridge.storage.database import is_damage, open_as_owner
+from logger_bridge.storage.layouts import STORE
+from logger_bridge.storage.upkeep import write_trouble
+
+log = structlog.get_logger()
+
+_RETRY = 3.0
+_PAUSE = 600.0
+_REMEMBERED = 10.0
+
+
+class Processor:
+    """`run` it in a thread, with the processor's lock held."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        """Assign another to reload."""
+        self.reports = [Health("processor", time.time(), box=socket.gethostname())]
+        """Its own health, then that of its collectors."""
+        self.notices: list[Trouble] = []
+        """Troubles of the service around it, to raise alarms for."""
+        self.beat = time.monotonic()
+        self._collectors, self._steps = Collectors(), StepDetector()
+        self._paused: dict[str, float] = {}
+        self._unwritable: tuple[float, Trouble] | None = None
+        self._suspect = False
+        # Commands and the console expect the store to be there.
+        self._attempt(config, None)
+
+    def run(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            if not self._attempt(self.config, stop):
+                stop.wait(_RETRY)
+
+    def _attempt(self, config: Config, stop: threading.Event | None) -> bool:
+        """False if the store could not be written. Nothing unstored has been acknowledged."""
+        self.beat = time.monotonic()
+        try:
+            with closing(open_as_owner(config.state_dir, STORE, suspect=self._suspect)) as db:
+                self._suspect = False
+                if stop:
+                    self._serve(config, db, stop)
+        except StationError as error:
+            log.error(str(error), station=error.station, exc_info=error.__cause__)
+            self._paused[error.station] = time.monotonic() + _PAUSE
+        except (sqlite3.Error, OSError) as error:
+            self._suspect = is_damage(error)
+            outcome = "nothing is taken in, and collectors keep their readings"
+            trouble = write_trouble(config.state_dir, STORE, error, outcome)
+            log.error("the store cannot be written", detail=trouble.message)
+            self._unwritable = (time.monotonic() + _REMEMBERED, trouble)
+            box = self.reports[0].box
+            self.reports = [Health("processor", time.time(), troubles=[trouble], box=box)]
+            return False
+        return True
+
+    def _serve(self, config: Config, db: sqlite3.Connection, stop: threading.Event) -> None:
+        """Until stopped or reloaded, or until the clock is set."""
+        self._paused = {name: end for name, end in self._paused.items() if end > time.monotonic()}
+        resume = min(self._paused.values(), default=float("inf"))
+        with closing(Workshop(config, db, time.time(), self._paused)) as workshop:
+            session = Session(workshop, self._collectors, self._troubles)
+            with closing(session.link):
+                while not stop.is_set() and config is self.config and self.beat < resume:
+                    if step := self._steps.step():
+                        log.warning("the clock was set", by_seconds=round(step))
+                        if step > 0 and (letter := workshop.engine.store.letters.newest()):
+                            jobs.submit(db, jobs.Retry(FUTURE, letter.id))
+                        break
+                    session.turn()
+                    self.beat, self.reports = time.monotonic(), session.reports or self.reports
+                session.finish()
+
+    def _troubles(self) -> list[Trouble]:
+        troubles = list(self.notices)
+        if self._unwritable and time.monotonic() < self._unwritable[0]:
+            # Its alarm could not be stored at the time.
+            troubles.append(Trouble(self._unwritable[1].check, self._unwritable[1].message))
+        if self._paused:
+            message = (
+                f"an internal fault stops the windows of {', '.join(self._paused)}; their readings "
+                "are kept, and it is tried again every ten minutes. Please report the log"
+            )
+            troubles.append(Trouble("station_failed", message, critical=True))
+        return troubles
