@@ -1,23 +1,87 @@
 """The console as a WSGI application."""
 
+import contextlib
+import gzip
+import sqlite3
 from collections.abc import Callable
+from typing import Any
+from urllib.parse import unquote
 
-from flask import Flask
+import structlog
+from flask import Flask, Response, g, jsonify, render_template, request
+from flask.typing import ResponseReturnValue
+from werkzeug.exceptions import HTTPException
 
 from logger_bridge.config.schema import Config
-from logger_bridge.console import guard
-from logger_bridge.console.context import Site, close_store
+from logger_bridge.console import guard, views
+from logger_bridge.console.actions import status_of
+from logger_bridge.console.api import api
+from logger_bridge.console.context import Site, book, close_store
 from logger_bridge.console.monitoring import monitoring
+from logger_bridge.console.pages import pages
+from logger_bridge.console.sessions import Throttle, sessions
+from logger_bridge.core.alarms.policy import spoken
+from logger_bridge.errors import BridgeError
 from logger_bridge.health import Health
+from logger_bridge.notify.messages import phrase
 from logger_bridge.storage.accounts import Accounts
+from logger_bridge.times import format_time
+
+log = structlog.get_logger()
+
+_WORTH_COMPRESSING = 2000
 
 
 def create_app(config: Config, health: Callable[[], list[Health]], *, exposed: bool) -> Flask:
     """`exposed` says that it listens beyond loopback, where nobody gets in without an account."""
     app = Flask(__name__)
     app.extensions["site"] = Site(config, health, Accounts(config.state_dir), exposed)
+    app.extensions["throttle"] = Throttle()
     app.before_request(guard.admit)
+    app.after_request(_compress)
     app.after_request(guard.harden)
     app.teardown_request(close_store)
-    app.register_blueprint(monitoring)
+    app.register_error_handler(Exception, _explain)
+    for blueprint in (pages, api, sessions, monitoring):
+        app.register_blueprint(blueprint)
+    app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
+    filters: list[Any] = [views.ago, views.clock, views.number, views.words, spoken, phrase]
+    app.jinja_env.filters |= {each.__name__: each for each in (*filters, format_time)}
+    app.jinja_env.globals |= {
+        "settings": config,
+        "form_token": guard.form_token,
+        "waiting": _waiting,
+        "typed_name": lambda: request.form.get("operator") or unquote(guard.cookie("name")),
+    }
     return app
+
+
+def _waiting() -> int:
+    """The number of alarms to acknowledge. The page that reports a broken store asks too."""
+    with contextlib.suppress(HTTPException, sqlite3.Error):
+        return sum(alarm.awaits_acknowledgement for alarm in book().open())
+    return 0
+
+
+def _explain(error: Exception) -> ResponseReturnValue:
+    if isinstance(error, HTTPException):
+        status, message = error.code or 500, error.description
+    elif isinstance(error, BridgeError):
+        status, message = status_of(error), str(error)
+    elif isinstance(error, sqlite3.Error):
+        status, message = 503, f"the store failed ({error}); see `logger-bridge status`"
+    else:
+        log.error("the console failed", path=request.path, exc_info=error)
+        status, message = 500, "the console failed; the service's log says why"
+    if guard.is_for_programs() or not g.known_host:
+        return jsonify(error=message), status
+    return render_template("error.html", status=status, error=message), status
+
+
+def _compress(response: Response) -> Response:
+    """Plots shrink to a third, which matters on a plant's link."""
+    large = not response.direct_passthrough and (response.content_length or 0) > _WORTH_COMPRESSING
+    if large and request.accept_encodings["gzip"]:
+        response.set_data(gzip.compress(response.get_data(), 3))
+        response.headers.update({"Content-Encoding": "gzip", "Vary": "Accept-Encoding"})
+    return response

@@ -1,5 +1,6 @@
 """What a request has to work with."""
 
+import re
 import sqlite3
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -64,3 +65,11 @@ def station_or_404(name: str) -> Station:
         return station_named(site().config, name)
     except BridgeError as error:
         abort(404, str(error))
+
+
+def whole_number(key: str, default: int) -> int:
+    """From the query string."""
+    text = request.args.get(key, str(default))
+    if not re.fullmatch("[0-9]{1,18}", text):
+        abort(400, f"{key}: write a whole number")
+    return int(text)

@@ -13,6 +13,7 @@ from werkzeug.wrappers import Response as AnyResponse
 
 from logger_bridge.config.console import split_address
 from logger_bridge.console.context import reads_only, site
+from logger_bridge.errors import BridgeError
 from logger_bridge.times import DAY
 
 SESSION_LIFE = 14 * DAY
@@ -29,12 +30,16 @@ _HEADERS = {
 
 def admit() -> AnyResponse | None:
     """Runs before every request. Sets `g.operator`, for whoever has proved a name."""
-    g.operator, g.admitted = None, False
+    g.operator, g.known_host, g.admitted = None, False, False
     _check_host()
+    g.known_host = True
     if not reads_only():
         _check_not_forged()
-    g.operator = _identify()
-    g.admitted = bool(g.operator) or not (site().exposed or site().accounts.all())
+    try:
+        g.operator = _identify()
+        g.admitted = bool(g.operator) or not (site().exposed or site().accounts.all())
+    except BridgeError as error:
+        abort(503, str(error))
     if g.admitted or request.endpoint in _FOR_ANYONE:
         return None
     if is_for_programs():

@@ -44,7 +44,8 @@ class ConsoleServer:
 
     def run(self, stop: threading.Event) -> None:
         """Serve until `stop` is set, and free the port."""
-        from waitress import create_server, wasyncore
+        from waitress import wasyncore
+        from waitress.server import create_server
 
         from logger_bridge.console.app import create_app
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from logger_bridge.config.schema import Config
 from logger_bridge.core.alarms.lifecycle import Alarm, Event
+from logger_bridge.core.maintenance import Maintenance
 from logger_bridge.influx.protocol import format_line
 from logger_bridge.times import format_time
 
@@ -43,12 +44,16 @@ def alarm_document(alarm: Alarm, config: Config) -> dict[str, Any]:
     }
 
 
+def work_document(work: Maintenance) -> dict[str, Any]:
+    return {**vars(work), "time": format_time(work.time)}
+
+
 def event_document(event: Event, config: Config) -> dict[str, Any]:
     document = {**vars(event), "time": format_time(event.time)}
     del document["about"]
     if isinstance(event.about, Alarm):
         return document | {"alarm": alarm_document(event.about, config)}
-    return document | {"work": {"kind": event.about.kind, "time": format_time(event.about.time)}}
+    return document | {"work": work_document(event.about)}
 
 
 def as_json(event: Event, config: Config) -> str:
@@ -58,7 +63,7 @@ def as_json(event: Event, config: Config) -> str:
 
 
 def influx_lines(event: Event, config: Config | None = None) -> list[str]:
-    """`alarm` or `maintenance`: a new point for each event. With `config` it has the alarm's URL."""
+    """`alarm` or `maintenance`: a new point for each event. `config` adds the alarm's URL."""
     about = event.about
     tags = {"station": event.station, "channel": event.channel}
     fields: dict[str, float | str] = {

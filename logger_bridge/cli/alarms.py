@@ -1,0 +1,162 @@
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import click
+
+from logger_bridge.cli import desk
+from logger_bridge.errors import BridgeError
+from logger_bridge.times import format_time
+
+if TYPE_CHECKING:
+    from logger_bridge.core.alarms.lifecycle import Alarm
+    from logger_bridge.storage.alarms import AlarmBook
+    from logger_bridge.storage.trail import Signature
+
+_ALL = 2**62
+_ids_argument = click.argument("ids", nargs=-1, required=True, type=int, metavar="ID...")
+_all_option = click.option("--all", "closed_too", is_flag=True, help="Closed alarms too.")
+
+
+@click.group("alarms", invoke_without_command=True)
+@desk.config_option
+@desk.station_option
+@_all_option
+@desk.json_option
+@click.pass_context
+def command(context: click.Context, /, **options: object) -> None:
+    """List, acknowledge and shelve alarms.
+
+    Without a subcommand it lists them. It also works while the service is stopped.
+    """
+    if context.invoked_subcommand is None:
+        context.invoke(list_alarms, **options)
+    elif any(options.values()):
+        raise click.UsageError(f"Put the options after `{context.invoked_subcommand}`.")
+
+
+@command.command("list")
+@desk.config_option
+@desk.station_option
+@_all_option
+@desk.json_option
+def list_alarms(station: str | None, closed_too: bool, as_json: bool) -> None:
+    """The open alarms, the most pressing first."""
+    from logger_bridge.notify.messages import alarm_document
+    from logger_bridge.storage.alarms import AlarmBook
+
+    with desk.open_store(station) as (config, db):
+        book = AlarmBook(db)
+        alarms = book.open(station) + (book.closed(station, _ALL) if closed_too else [])
+    if as_json:
+        desk.print_json({"alarms": [alarm_document(alarm, config) for alarm in alarms]})
+    elif alarms:
+        desk.print_table(
+            (
+                [a.id, a.state, a.severity, format_time(a.raised), a.subject, a.check, a.message]
+                for a in alarms
+            ),
+            ["id", "state", "severity", "raised", "where", "check", "message"],
+        )
+    else:
+        click.echo("No alarm is open.")
+
+
+@command.command("show")
+@desk.config_option
+@desk.json_option
+@click.argument("alarm_id", type=int, metavar="ID")
+def show(alarm_id: int, as_json: bool) -> None:
+    """One alarm and its audit trail."""
+    from logger_bridge.notify.messages import alarm_document, alarm_url, event_document
+    from logger_bridge.storage.alarms import AlarmBook
+
+    with desk.open_store() as (config, db):
+        book = AlarmBook(db)
+        alarm, events = book.get(alarm_id), book.trail.of_alarm(alarm_id)
+    if as_json:
+        trail = [event_document(event, config) for event in events]
+        desk.print_json(alarm_document(alarm, config) | {"events": trail})
+        return
+    click.echo(f"{_status(alarm)}\n{alarm.severity}: {desk.printable(alarm.message)}")
+    click.echo(f"{alarm_url(alarm, config)}\n")
+    desk.print_events(events, config, as_json=False)
+
+
+@command.command("trail")
+@desk.config_option
+@desk.json_option
+def trail(as_json: bool) -> None:
+    """The whole audit trail, oldest first."""
+    from logger_bridge.storage.trail import Trail
+
+    with desk.open_store() as (config, db):
+        desk.print_events(Trail(db).after(0, _ALL), config, as_json=as_json)
+
+
+@command.command("ack")
+@desk.config_option
+@desk.signed
+@_ids_argument
+def acknowledge(ids: tuple[int, ...], operator: str, comment: str) -> None:
+    """Acknowledge alarms."""
+    _change(ids, operator, comment, lambda book, n, by, now: book.acknowledge(n, by, now))
+
+
+@command.command("shelve")
+@desk.config_option
+@click.option("--for", "span", required=True, metavar="DURATION", help="Such as 8h; at most 30d.")
+@desk.signed
+@_ids_argument
+def shelve(ids: tuple[int, ...], span: str, operator: str, comment: str) -> None:
+    """Silence alarms for a while."""
+    from drivers.settings import parse_duration
+
+    try:
+        seconds = parse_duration(span)
+    except ValueError as error:
+        raise BridgeError(f"--for: {error}") from None
+    _change(ids, operator, comment, lambda book, n, by, now: book.shelve(n, seconds, by, now))
+
+
+@command.command("unshelve")
+@desk.config_option
+@desk.signed
+@_ids_argument
+def unshelve(ids: tuple[int, ...], operator: str, comment: str) -> None:
+    """Take alarms off the shelf early."""
+    _change(ids, operator, comment, lambda book, n, by, now: book.unshelve(n, by, now))
+
+
+@command.command("comment")
+@desk.config_option
+@desk.signed
+@_ids_argument
+def add_comment(ids: tuple[int, ...], operator: str, comment: str) -> None:
+    """Add a comment to the audit trail of alarms."""
+    _change(ids, operator, comment, lambda book, n, by, now: book.comment(n, by, now))
+
+
+def _change(
+    ids: tuple[int, ...],
+    operator: str,
+    comment: str,
+    step: Callable[["AlarmBook", int, "Signature", float], "Alarm"],
+) -> None:
+    """All of the alarms, or none."""
+    from logger_bridge.storage.alarms import AlarmBook
+    from logger_bridge.storage.database import transaction
+    from logger_bridge.storage.trail import sign
+
+    by, now = sign(operator, comment), time.time()
+    with desk.open_store() as (_, db), transaction(db):
+        book = AlarmBook(db)
+        book.expire(now)  # the service, which would see to it, may be stopped
+        changed = [step(book, alarm_id, by, now) for alarm_id in dict.fromkeys(ids)]
+    click.echo("\n".join(map(_status, changed)))
+
+
+def _status(alarm: "Alarm") -> str:
+    state = "closed" if alarm.state == "normal" else alarm.state.replace("_", " ")
+    until = f" until {format_time(alarm.shelved_until)}" if alarm.shelved_until else ""
+    return f"Alarm {alarm.id} ({alarm.subject}, {alarm.check}) is {state}{until}."

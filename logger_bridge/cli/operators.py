@@ -1,0 +1,92 @@
+import sys
+from typing import TYPE_CHECKING
+
+import click
+
+from logger_bridge.cli import desk
+
+if TYPE_CHECKING:
+    from logger_bridge.storage.accounts import Accounts
+
+_label_option = click.option(
+    "--label", default="default", show_default=True, help="Tells one operator's tokens apart."
+)
+
+
+@click.group("operators", invoke_without_command=True)
+@desk.config_option
+@click.pass_context
+def command(context: click.Context) -> None:
+    """Manage the console's accounts and API tokens.
+
+    Once there is an account, everyone must sign in. Changes need no restart.
+    """
+    if context.invoked_subcommand is None:
+        context.invoke(list_operators)
+
+
+@command.command("list")
+@desk.config_option
+def list_operators() -> None:
+    """The accounts and the labels of their tokens."""
+    rows = [
+        [name, "set" if account.password else "none", ", ".join(account.tokens)]
+        for name, account in _accounts().all().items()
+    ]
+    if rows:
+        desk.print_table(rows, ["operator", "password", "tokens"])
+    else:
+        click.echo("There is no account: the console is open, on loopback only.")
+
+
+@command.command("add")
+@desk.config_option
+@click.option("--password-stdin", is_flag=True, help="Read the password from standard input.")
+@click.argument("name")
+def add(name: str, password_stdin: bool) -> None:
+    """Add an account, or give one a new password."""
+    accounts = _accounts()
+    if password_stdin:
+        password = sys.stdin.readline().rstrip("\r\n")
+    else:
+        password = click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
+    accounts.set_password(name, password)
+    click.echo(f"{name} can sign in with this password.")
+
+
+@command.command("token")
+@desk.config_option
+@_label_option
+@click.argument("name")
+def token(name: str, label: str) -> None:
+    """Print a new API token. A new NAME gets an account without a password."""
+    click.echo(_accounts().issue_token(name, label))
+    click.echo("It cannot be shown again. Send it as `Authorization: Bearer TOKEN`.", err=True)
+
+
+@command.command("revoke")
+@desk.config_option
+@_label_option
+@click.argument("name")
+def revoke(name: str, label: str) -> None:
+    """Withdraw an API token."""
+    _accounts().revoke_token(name, label)
+    click.echo(f"The token {label!r} of {name} no longer works.")
+
+
+@command.command("remove")
+@desk.config_option
+@click.argument("name")
+def remove(name: str) -> None:
+    """Remove an account with its tokens and sessions. The audit trail keeps the name."""
+    accounts = _accounts()
+    accounts.remove(name)
+    click.echo(f"Removed {name}.")
+    if not accounts.all():
+        click.echo("No account is left: on loopback the console is open, beyond it shut.", err=True)
+
+
+def _accounts() -> "Accounts":
+    from logger_bridge.storage.accounts import Accounts
+
+    return Accounts(desk.configuration().state_dir)
