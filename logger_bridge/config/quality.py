@@ -67,6 +67,11 @@ class QualitySettings(Settings):
         """Whether a check is on for a channel or source."""
         return check not in self.disable and check not in self.disable_for.get(name, ())
 
+    def runs_on(self, check: Check, name: str, station: "Station") -> bool:
+        """As `runs`, but a channel also follows its source."""
+        channel = station.channels.get(name)
+        return self.runs(check, name) and (not channel or self.runs(check, channel.source))
+
     def problems(self, station: "Station") -> Iterator[Problem]:
         for key, kind, known in (
             ("disable_for", "channel or source", {*station.channels, *station.sources}),

@@ -1,6 +1,6 @@
 """What checks report about windows, and what alarms are made of."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,26 +10,37 @@ from logger_bridge.core.flags import Flag
 from logger_bridge.physics.arrays import Bools, Ints
 from logger_bridge.physics.quality import Verdict
 
+Explanation = tuple[str, str]
+"""The evidence and the likely cause."""
+
 
 @dataclass(frozen=True)
 class Finding:
     """What one check makes of one sensor, in every window of a frame."""
 
-    check: Check
+    check: Check | None
+    """None for flags that never make an alarm."""
     channel: str
     """The measured channel that an alarm would name, or the source if it is at fault as a whole."""
     verdict: Verdict
-    """A window passes only if the fault would have shown in it."""
-    explain: Callable[[int], tuple[str, str]]
-    """The evidence and the likely cause, for a row that failed."""
-    marks: dict[str, list[tuple[Flag, Bools]]] = field(default_factory=dict)
+    explain: Callable[[int], Explanation]
+    """For a row that failed."""
+    marks: Mapping[str, list[tuple[Flag, Bools]]] = field(default_factory=dict)
     """By channel, the flags to set and where. Doubt is enough for a flag, but not for an alarm."""
+    aspect: str = ""
+    """Tells apart several findings of one check on one channel."""
     severe: Bools | None = None
     """Where a failure makes the reading useless, not just inaccurate."""
+    telling: Bools | None = None
+    """Where a pass shows that a fault is over, if that is not true of every pass."""
+    serviced: Bools | None = None
+    """Where work on the sensor voids what was held against it."""
     related: tuple[str, ...] = ()
     """The other channels that the verdict rests on."""
-    spoils: tuple[str, ...] = ()
-    """The other channels that this fault makes wrong."""
+    spoils: Mapping[str, Bools] = field(default_factory=dict)
+    """The other channels that this fault makes wrong, and where."""
+    suspects: Mapping[str, Bools] = field(default_factory=dict)
+    """The other channels that may be the ones at fault, and where."""
 
     def flags(self) -> dict[str, Ints]:
         """The bits to add to `qc`, by channel. Channels that get none are left out."""

@@ -31,3 +31,4 @@ class Flag(IntFlag):
     PROVISIONAL = 1 << 20
     OUTSIDE_MODEL = 1 << 21
     WITHDRAWN = 1 << 22
+    SOLAR_TIME = 1 << 23

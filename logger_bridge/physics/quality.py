@@ -10,6 +10,7 @@ are those of IEA PVPS Task 16 (Forstinger et al. 2021).
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
+from pvlib import atmosphere, clearsky
 
 from logger_bridge.physics.arrays import Bools, Floats
 
@@ -43,26 +44,29 @@ def upper_limit(
     return np.asarray(factor * dni_extra * cos_zenith**exponent + margin)
 
 
-def limits(
-    component: Component, value: Floats, zenith: Floats, dni_extra: Floats, *, rare: bool = False
-) -> Verdict:
-    """The BSRN's limits as published, from -4 W/m2 or, with `rare`, from -2 W/m2."""
-    upper = upper_limit(component, _cosine(zenith), dni_extra, rare=rare)
-    return Verdict.of((value <= (-2 if rare else -4)) | (value >= upper), np.isfinite(value))
-
-
 def closure(
-    ghi: Floats, dni: Floats, dhi: Floats, zenith: Floats, tolerance: float = 0.08
+    ghi: Floats,
+    dni: Floats,
+    dhi: Floats,
+    zenith: Floats,
+    tolerance: float = 0.08,
+    *,
+    floor: float = 0.0,
+    slack: Floats | float = 0.0,
 ) -> Verdict:
-    """GHI is within 8 % of DHI + DNI cos(zenith), or 15 % at a low sun. Needs GHI > 50 W/m2."""
+    """GHI is within 8 % of DHI + DNI cos(zenith), or 15 % at a low sun. Needs GHI > 50 W/m2.
+
+    A difference under `floor` passes. One within `slack` of the limit is not tested.
+    """
     total = dhi + dni * _cosine(zenith)
-    off = np.abs(ghi - total) > closure_tolerance(zenith, tolerance) * total
-    return Verdict.of(off, (ghi > 50) & (zenith < 93) & np.isfinite(total))
+    limit = np.maximum(widened(tolerance, zenith) * total, floor)
+    gap, tested = np.abs(ghi - total), (ghi > 50) & (zenith < 93)
+    return Verdict(tested & (gap <= limit), tested & (gap > limit + slack))
 
 
-def closure_tolerance(zenith: Floats, tolerance: float = 0.08) -> Floats:
-    """The share by which closure may be off: `tolerance`, and 15/8 of it beyond 75 degrees."""
-    return np.where(zenith <= 75, tolerance, tolerance * 15 / 8)
+def widened(tolerance: float, incidence: Floats) -> Floats:
+    """A tolerance, and 15/8 of it beyond 75 degrees of incidence, where cosine errors grow."""
+    return np.where(incidence <= 75, tolerance, tolerance * 15 / 8)
 
 
 def k_tests(
@@ -98,6 +102,20 @@ def tracker_off(ghi: Floats, dni: Floats, zenith: Floats, dni_extra: Floats) -> 
     clear_ghi, clear_dni = 0.8 * dni_extra * _cosine(zenith), 0.668 * dni_extra
     bright = (zenith < 85) & (clear_ghi - ghi < 0.2 * (clear_ghi + ghi))
     return Verdict.of(clear_dni - dni > 0.95 * (clear_dni + dni), bright & np.isfinite(dni))
+
+
+def clean_sky(zenith: Floats, dni_extra: Floats, altitude: float = 0) -> tuple[Floats, Floats]:
+    """GHI and DNI under the clearest sky that occurs, at `altitude` [m].
+
+    Ineichen and Perez (2002) with a Linke turbidity of 2. Its GHI grows without bound with
+    altitude, so it is held to 90 % of the extraterrestrial value.
+    """
+    zenith = np.minimum(zenith, 89.9)
+    pressure = atmosphere.alt2pres(altitude)
+    airmass = atmosphere.get_absolute_airmass(atmosphere.get_relative_airmass(zenith), pressure)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sky = clearsky.ineichen(zenith, airmass, 2.0, altitude, dni_extra)
+    return np.minimum(sky["ghi"], 0.9 * dni_extra * _cosine(zenith)), sky["dni"]
 
 
 def _cosine(zenith: Floats) -> Floats:

@@ -31,6 +31,10 @@ class Policy:
     severity: Severity = "warning"
     unbroken: bool = False
     """Whether one pass starts the on delay anew. Otherwise it only takes back one failure."""
+    slight: bool = False
+    """Whether the fault is too small to explain a disagreement that is blamed on another sensor."""
+    timed: bool = True
+    """Whether its message says for how long the check has failed."""
 
 
 # Causes are quicker than symptoms, so that the alarm which says most comes first.
@@ -41,20 +45,20 @@ _POLICIES: dict[Check, Policy] = {
     "clock": Policy(Kind.SUPPLY, 10 * MINUTE, 30 * MINUTE),
     "device_status": Policy(Kind.CAUSE, 5 * MINUTE, 30 * MINUTE),
     "rail": Policy(Kind.CAUSE, 5 * MINUTE, HOUR, "critical"),
-    "solar_time": Policy(Kind.CAUSE, 5 * MINUTE, 4 * HOUR),
-    "stuck": Policy(Kind.CAUSE, 5 * MINUTE, 15 * MINUTE, "critical"),
+    "solar_time": Policy(Kind.CAUSE, 5 * MINUTE, HOUR, timed=False),
+    "stuck": Policy(Kind.CAUSE, 5 * MINUTE, 15 * MINUTE, timed=False),
     "range": Policy(Kind.CAUSE, 10 * MINUTE, HOUR),
     "tracker_off": Policy(Kind.CAUSE, 15 * MINUTE, 30 * MINUTE, "critical"),
     "band_stalled": Policy(Kind.CAUSE, 15 * MINUTE, 30 * MINUTE, "critical"),
     "limits": Policy(Kind.SYMPTOM, 15 * MINUTE, 2 * HOUR),
-    "night_offset": Policy(Kind.SYMPTOM, 30 * MINUTE, 3 * HOUR),
+    "night_offset": Policy(Kind.SYMPTOM, 30 * MINUTE, 3 * HOUR, slight=True),
     "step": Policy(Kind.SYMPTOM, 5 * MINUTE, 2 * HOUR),
     "closure": Policy(Kind.SYMPTOM, 20 * MINUTE, 2 * HOUR),
     "twin": Policy(Kind.SYMPTOM, 20 * MINUTE, 2 * HOUR),
     "redundancy": Policy(Kind.SYMPTOM, 20 * MINUTE, 2 * HOUR),
     "k_test": Policy(Kind.SYMPTOM, 30 * MINUTE, 2 * HOUR),
     "pair": Policy(Kind.SYMPTOM, 30 * MINUTE, 2 * HOUR),
-    "drift": Policy(Kind.TREND, DAY / 4, HOUR),
+    "drift": Policy(Kind.TREND, 6 * HOUR, 6 * HOUR, timed=False),
 }
 
 

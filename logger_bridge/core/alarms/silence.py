@@ -91,7 +91,10 @@ class SilenceWatch:
         pulse = self._pulses[source]
         time = pulse.raised or pulse.last
         if pulse.heard:
-            message = f"{source} has sent nothing since {format_time(pulse.last)}: its power, cable or link?"
+            message = (
+                f"{source} has sent nothing since {format_time(pulse.last)}: "
+                "its power, cable or link?"
+            )
         else:
             message = (
                 f"{source} has sent nothing in its first {spoken(time - pulse.last)}: "

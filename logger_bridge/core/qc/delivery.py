@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from logger_bridge.config.quality import Check
-from logger_bridge.core.findings import Finding
+from logger_bridge.core.findings import Explanation, Finding
 from logger_bridge.core.flags import Flag
 from logger_bridge.core.qc.scene import Scene
-from logger_bridge.physics.arrays import Bools, Floats
+from logger_bridge.core.qc.wording import fixed, listed, percent
+from logger_bridge.physics.arrays import Bools, Floats, Ints
 from logger_bridge.physics.quality import Verdict
 
 _SLOWEST_TABLE = 600
@@ -17,17 +18,17 @@ _SLOWEST_TABLE = 600
 _REPORTED: dict[Check, tuple[Flag, str, str]] = {
     "device_status": (
         Flag.DEVICE_STATUS,
-        "reports an error",
+        "reported an error",
         "run `logger-bridge probe` and look its status up in the instrument's manual",
     ),
     "rail": (
         Flag.RAIL,
-        "is at the end of its input's range",
+        "been at the end of its input's range",
         "a broken wire, or an input range that is too small?",
     ),
     "uncompensated": (
         Flag.UNCOMPENSATED,
-        "has had no temperature compensation",
+        "had no temperature compensation",
         "its temperature probe or that probe's wiring?",
     ),
 }
@@ -54,27 +55,57 @@ def maintenance(scene: Scene) -> dict[str, Bools]:
     return touched
 
 
+def servicing(scene: Scene) -> Iterator[Finding]:
+    """Flag the windows that work has touched."""
+    for name, touched in scene.out_of_service.items():
+        untested = Verdict(~scene.everywhere, ~scene.everywhere)
+        marks = {name: [(Flag.MAINTENANCE, touched)]}
+        yield Finding(None, name, untested, partial(fixed, "", ""), marks)
+
+
 def absence(scene: Scene) -> Iterator[Finding]:
     """A channel is missing while its source delivers others."""
-    present = {name: scene.frame.channels[name].count > 0 for name in scene.station.channels}
-    delivering: dict[str, Bools] = {}
-    for name, channel in scene.station.channels.items():
-        delivering[channel.source] = delivering.get(channel.source, False) | present[name]
-    for name, channel in scene.station.channels.items():
-        due = delivering[channel.source]
-        if channel.shadowband or channel.quantity == "p_mp":  # bands and inverters rest at night
-            due = due & (scene.lowest > 10)
-        if scene.frame.seconds < _SLOWEST_TABLE:  # its records may be too long for these windows
-            due = due & (scene.memory.latest(f"seen/{name}", scene.frame.end, present[name]) > 0)
-        if name in scene.out_of_service:
-            due = due & ~scene.out_of_service[name]
-        explain = partial(
-            _fixed,
-            f"{name} has had no value",
-            f"{channel.source} delivers its other channels, so check the sensor, its wiring "
-            f"and that the field is called {channel.field!r}",
-        )
-        yield Finding("no_data", name, Verdict(present[name], due & ~present[name]), explain)
+    channels, end = scene.station.channels, scene.frame.end
+    present = {name: scene.frame.channels[name].count > 0 for name in channels}
+    seen = {name: scene.memory.latest(f"seen/{name}", end, present[name]) for name in channels}
+    for source in scene.station.sources:
+        names = [name for name in channels if channels[name].source == source]
+        delivering = np.any([present[name] for name in names], axis=0)
+        missing = {
+            name: delivering & ~present[name] & _due(scene, name, seen[name]) for name in names
+        }
+        for name in names:
+            if np.count_nonzero(missing[name]):
+                # Channels that stop together share a fault, such as a cable or a multiplexer.
+                others = {
+                    other: missing[other] & (np.fmax(seen[other], 0) == np.fmax(seen[name], 0))
+                    for other in names
+                    if other != name
+                }
+            else:
+                others = {}
+            explain = partial(_explain_absence, scene, name, others)
+            verdict = Verdict(present[name], missing[name])
+            yield Finding("no_data", name, verdict, explain, spoils=others)
+
+
+def _due(scene: Scene, name: str, seen: Floats) -> Bools:
+    channel, due = scene.station.channels[name], scene.everywhere
+    if channel.shadowband or channel.quantity == "p_mp":  # bands and inverters rest at night
+        due = due & (scene.lowest > 10)
+    if scene.frame.seconds < _SLOWEST_TABLE:  # its records may be too long for these windows
+        due = due & (seen > 0)
+    return due & ~scene.out_of_service[name] if name in scene.out_of_service else due
+
+
+def _explain_absence(scene: Scene, name: str, others: dict[str, Bools], row: int) -> Explanation:
+    channel = scene.station.channels[name]
+    names = [name, *(other for other, together in others.items() if together[row])]
+    return (
+        f"{listed(names)} {'have' if names[1:] else 'has'} had no value",
+        f"{channel.source} delivers its other channels, so check the sensor, its wiring "
+        f"and that the field is called {channel.field!r}",
+    )
 
 
 def coverage(scene: Scene) -> Iterator[Finding]:
@@ -104,35 +135,50 @@ def reported(scene: Scene) -> Iterator[Finding]:
     skewed: dict[str, Verdict] = {}
     for name, channel in scene.station.channels.items():
         qc, held = scene.frame.channels[name].qc, np.isfinite(scene.reading(name))
-        sound = None if np.count_nonzero(qc) else Verdict(held, ~scene.everywhere)
-
-        def verdict(flag: Flag) -> Verdict:
-            return sound or Verdict.of(qc & int(flag) > 0, held)  # noqa: B023
-
         for check, (flag, evidence, cause) in _REPORTED.items():
-            if check != "uncompensated" or channel.temperature:
-                related = (channel.temperature,) if check == "uncompensated" else ()
-                explain = partial(_fixed, f"{name} {evidence}", cause)
-                yield Finding(check, name, verdict(flag), explain, related=related)
-        clock = verdict(Flag.CLOCK)
+            explain = partial(fixed, f"{name} has {evidence}", cause)
+            if check != "uncompensated":
+                yield Finding(check, name, _carries(qc, flag, held), explain)
+            elif probe := channel.temperature:
+                yield Finding(check, name, _carries(qc, flag, held), explain, related=(probe,))
+        clock = _carries(qc, Flag.CLOCK, held)
         if others := skewed.get(channel.source):
             clock = Verdict.of(clock.failed | others.failed, held | others.tested)
         skewed[channel.source] = clock
     for source, clock in skewed.items():
-        explain = partial(
-            _fixed,
-            f"the clock of {source} has been in doubt",
-            "set it, and check its time server and battery",
-        )
+        evidence = f"the clock of {source} has been in doubt"
+        explain = partial(fixed, evidence, "set it, and check its time server and battery")
         yield Finding("clock", source, clock, explain)
 
 
-def _fixed(evidence: str, cause: str, row: int) -> tuple[str, str]:
-    return evidence, cause
+def stalled_bands(scene: Scene) -> Iterator[Finding]:
+    """The sweeps of a shadowband have shown no shadow under a sky that must cast one."""
+    stalled: dict[str, Bools] = {}
+    shaded: dict[str, Bools] = {}
+    for name, channel in scene.station.channels.items():
+        if ghi := channel.shadowband:
+            value = scene.reading(name)
+            flagged = (scene.qc[name] | scene.qc[ghi]) & int(Flag.BAND_STALLED) > 0
+            stalled[ghi] = stalled.get(ghi, False) | flagged & np.isfinite(scene.reading(ghi))
+            # Only a shadow proves that the band turns: an overcast sky shows none either way.
+            shadow = value > 100 if channel.quantity == "dni" else value < 0.8 * scene.reading(ghi)
+            shaded[ghi] = shaded.get(ghi, False) | shadow & (scene.lowest > 5)
+    for ghi, failed in stalled.items():
+        derived = tuple(n for n, c in scene.station.channels.items() if c.shadowband == ghi)
+        evidence = f"the shadowband of {ghi} has cast no shadow under a bright sky"
+        explain = partial(fixed, evidence, "its motor, its cable or ice on the band?")
+        verdict = Verdict.of(failed, failed | shaded[ghi])
+        # The sensors of a twin stand under one band.
+        twins = dict.fromkeys(scene.twins(ghi), scene.everywhere)
+        yield Finding("band_stalled", ghi, verdict, explain, related=derived, spoils=twins)
 
 
-def _explain_coverage(source: str, share: Floats, row: int) -> tuple[str, str]:
+def _carries(qc: Ints, flag: Flag, held: Bools) -> Verdict:
+    return Verdict.of(qc & flag.value > 0, held)
+
+
+def _explain_coverage(source: str, share: Floats, row: int) -> Explanation:
     return (
-        f"{source} has delivered only {share[row]:.0%} of its readings".replace("%", " %"),
+        f"{source} has delivered only {percent(share[row])} of its readings",
         "a poor link, or a bus too busy for its `every`?",
     )
