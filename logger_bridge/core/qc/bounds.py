@@ -35,16 +35,19 @@ _LARGEST_OFFSET = 50.0
 def limits(scene: Scene) -> Iterator[Finding]:
     """The BSRN's upper limits, for the highest sun of each window, and a floor for offsets."""
     cosine = np.sin(np.radians(np.clip(scene.highest, 0, 90)))
+    day = scene.lowest > 5
+    twilight = ~day & (scene.highest > _DARK)  # where too much light points to the clock instead
     floor = -scene.settings.thermal_offset
     for name in scene.channels("limits"):
         channel, windows = scene.station.channels[name], scene.frame.channels[name]
         value = scene.reading(name)
         possible, rare = _ceilings(scene, channel, cosine)
         wild = (windows.min < _SAMPLE_RANGE[0]) | (windows.max > _SAMPLE_RANGE[1])
-        useless = np.isfinite(value) & (wild | (value >= possible) | (value < 2 * floor))
-        impossible = useless | (value < floor)
+        useless = np.isfinite(value) & (wild | (value < 2 * floor))
+        impossible = useless | (value < floor) | (value >= possible)
+        useless |= (value >= possible) & ~twilight
         # Cloud edges pass the rare limit now and then, but not by much.
-        failed = useless | (value > 1.1 * rare)
+        failed = useless | ((value > 1.1 * rare) & day)
         yield Finding(
             "limits",
             name,
@@ -52,7 +55,7 @@ def limits(scene: Scene) -> Iterator[Finding]:
             partial(_explain_limits, scene, name, rare),
             {name: [(Flag.IMPOSSIBLE, impossible), (Flag.RARE, value >= rare)]},
             severe=useless,
-            telling=scene.lowest > 5,
+            telling=day,
         )
 
 

@@ -9,7 +9,7 @@ from logger_bridge.config.quality import Check
 from logger_bridge.core.findings import Explanation, Finding
 from logger_bridge.core.flags import Flag
 from logger_bridge.core.qc.scene import Scene
-from logger_bridge.core.qc.wording import fixed, listed, percent
+from logger_bridge.core.qc.wording import fixed, have, percent
 from logger_bridge.physics.arrays import Bools, Floats, Ints
 from logger_bridge.physics.quality import Verdict
 
@@ -102,7 +102,7 @@ def _explain_absence(scene: Scene, name: str, others: dict[str, Bools], row: int
     channel = scene.station.channels[name]
     names = [name, *(other for other, together in others.items() if together[row])]
     return (
-        f"{listed(names)} {'have' if names[1:] else 'has'} had no value",
+        f"{have(names)} had no value",
         f"{channel.source} delivers its other channels, so check the sensor, its wiring "
         f"and that the field is called {channel.field!r}",
     )

@@ -10,7 +10,7 @@ from logger_bridge.core.alarms.policy import spoken
 from logger_bridge.core.findings import Explanation, Finding
 from logger_bridge.core.flags import Flag
 from logger_bridge.core.qc.scene import Scene
-from logger_bridge.core.qc.wording import amount, fixed, obscured
+from logger_bridge.core.qc.wording import amount, fixed, have, obscured
 from logger_bridge.physics.arrays import Bools, Floats
 from logger_bridge.physics.quality import Verdict
 from logger_bridge.times import DAY, HOUR, MINUTE
@@ -122,22 +122,32 @@ def _explain_stuck(scene: Scene, name: str, standing: Floats, row: int) -> Expla
 
 def unlit(scene: Scene) -> Iterator[Finding]:
     """A sensor that sees the sky reads nothing by day."""
-    for name in scene.channels("stuck", IRRADIANCES - {"dni"}):
-        value, day = scene.witness(name), scene.lowest > 10
-        dark: Bools = day & (value < _NO_LIGHT)
+    values = {name: scene.witness(name) for name in scene.channels("stuck", IRRADIANCES - {"dni"})}
+    dark = {name: (scene.lowest > 10) & (value < _NO_LIGHT) for name, value in values.items()}
+    for name, value in values.items():
         lit = (scene.highest > 0) & (value > 5 * _NO_LIGHT)
-        lasted = scene.lasted(f"unlit/{name}", dark, dark | lit)
-        failed = dark & (lasted >= _STILL["ghi"])
-        explain = partial(_explain_unlit, scene, name, lasted)
-        marks = {name: [(Flag.STUCK, failed)]}
-        yield Finding("stuck", name, Verdict(lit, failed), explain, marks, "unlit", severe=failed)
+        lasted = scene.lasted(f"unlit/{name}", dark[name], dark[name] | lit)
+        failed = dark[name] & (lasted >= _STILL["ghi"])
+        yield Finding(
+            "stuck",
+            name,
+            Verdict(lit, failed),
+            partial(_explain_unlit, scene, name, dark, lasted),
+            {name: [(Flag.STUCK, failed)]},
+            aspect="unlit",
+            severe=failed,
+            spoils=dark,
+        )
 
 
-def _explain_unlit(scene: Scene, name: str, lasted: Floats, row: int) -> Explanation:
+def _explain_unlit(
+    scene: Scene, name: str, dark: dict[str, Bools], lasted: Floats, row: int
+) -> Explanation:
     cold = scene.weather("temp_air", row) < 2
     cover = obscured(scene, name, row) if cold else "a cover on the sensor"
-    evidence = f"{name} has seen no light for {spoken(lasted[row])} of daytime"
-    return evidence, f"a broken wire, or {cover}?"
+    names = [each for each, where in dark.items() if where[row]]
+    evidence = f"{have(names)} seen no light for {spoken(lasted[row])} of daytime"
+    return evidence, f"a broken wire, a wrong clock, or {cover}?"
 
 
 def steps(scene: Scene) -> Iterator[Finding]:

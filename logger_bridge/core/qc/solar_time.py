@@ -10,7 +10,6 @@ from functools import partial
 import numpy as np
 from pvlib import solarposition
 
-from logger_bridge.config.channels import IRRADIANCES
 from logger_bridge.core.alarms.policy import spoken
 from logger_bridge.core.findings import Explanation, Finding
 from logger_bridge.core.flags import Flag
@@ -30,14 +29,18 @@ def solar_time(scene: Scene) -> Iterator[Finding]:
     names = scene.channels("solar_time")
     for source in scene.station.sources:
         own = [name for name in names if scene.station.channels[name].source == source]
-        skyward = [n for n in own if scene.station.channels[n].quantity in IRRADIANCES - {"dni"}]
+        direct = [name for name in own if scene.station.channels[name].quantity == "dni"]
+        skyward = [name for name in own if name not in direct]
         if not skyward:
             continue
         readings = np.array([scene.witness(name) for name in skyward])
         light = np.fmin.reduce(readings)
         daily, shift = _judge_day(scene, source, light)
         # Several sensors that all see light in the night need not wait for the day's end.
-        at_once = (np.isfinite(readings).sum(axis=0) > 1) & (light > _LIT) & (scene.highest < -4)
+        at_once = (np.isfinite(readings).sum(axis=0) > 1) & (light > _LIT)
+        for name in direct:
+            at_once |= (scene.witness(name) > 2 * _LIT) & (light > _LIT / 3)
+        at_once &= scene.highest < _BELOW_HORIZON
         verdict = Verdict.of(daily.failed | at_once, daily.tested | at_once)
         failures = np.where(verdict.failed, scene.frame.end, 0)
         last = scene.memory.latest(f"mistimed/{source}", failures, verdict.tested)

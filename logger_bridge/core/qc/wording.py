@@ -42,6 +42,11 @@ def listed(names: Sequence[str]) -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
 
 
+def have(names: Sequence[str]) -> str:
+    """Such as "ghi has", or "ghi and dhi have"."""
+    return f"{listed(names)} {'have' if names[1:] else 'has'}"
+
+
 def obscured(scene: Scene, name: str, row: int) -> str:
     """What most likely takes light from a sensor in the present weather."""
     signal = scene.station.channels[name]
