@@ -62,8 +62,8 @@ def as_json(event: Event, config: Config) -> str:
     return json.dumps(event_document(event, config) | {"text": text}, ensure_ascii=False)
 
 
-def influx_lines(event: Event, config: Config | None = None) -> list[str]:
-    """`alarm` or `maintenance`: a new point for each event. `config` adds the alarm's URL."""
+def influx_lines(event: Event, config: Config) -> list[str]:
+    """`alarm` or `maintenance`: a new point for each event."""
     about = event.about
     tags = {"station": event.station, "channel": event.channel}
     fields: dict[str, float | str] = {
@@ -84,9 +84,8 @@ def influx_lines(event: Event, config: Config | None = None) -> list[str]:
         "message": about.message,
         "raised": format_time(about.raised),
         "acknowledged_by": about.acknowledged_by or "",
+        "url": alarm_url(about, config),
     }
-    if config:
-        fields["url"] = alarm_url(about, config)
     return [format_line("alarm", tags | {"check": about.check}, fields, event.time)]
 
 

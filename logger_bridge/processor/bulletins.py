@@ -27,7 +27,8 @@ class Bulletins:
         if not (events := store.alarms.events_after(self._queued, _EVENTS_AT_A_TIME)):
             return
         if config.influxdb:
-            store.outboxes["influxdb"].put(now, [x for e in events for x in influx_lines(e)])
+            lines = [line for event in events for line in influx_lines(event, config)]
+            store.outboxes["influxdb"].put(now, lines)
         for event in events if config.webhook else ():
             store.outboxes["webhook"].put(now, [as_json(event, config)])
         self._queued = events[-1].id
