@@ -1,0 +1,37 @@
+"""Tell a file's format from its first bytes, and read it with the reader for that."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import BinaryIO
+
+from drivers.files.reader import Piece, Place, Reader
+from drivers.files.records import folded
+from drivers.files.settings import FileSettings
+from drivers.files.text import TextReader
+
+
+class DataFile:
+    """One file of any format. Its heading is studied once, and again where a new one begins."""
+
+    def __init__(
+        self, path: Path, settings: FileSettings, wanted: Collection[str] | None = None
+    ) -> None:
+        self.path, self._settings, self._wanted = path, settings, wanted
+        self._reader: Reader | None = None
+        self._heading_offset = 0
+
+    def reader(self, file: BinaryIO, place: Place, *, final: bool) -> Reader:
+        """Raises FormatError."""
+        if self._reader is None or place.heading_offset != self._heading_offset:
+            self._reader = TextReader(
+                self.path, file, place, self._settings, self._wanted, final=final
+            )
+            self._heading_offset = place.heading_offset
+        return self._reader
+
+    def read(self, file: BinaryIO, place: Place, *, final: bool) -> Piece:
+        """Nothing from a table that the source does not ask for. Raises FormatError."""
+        reader, table = self.reader(file, place, final=final), self._settings.table
+        if table and reader.identity and folded(reader.table.name) != folded(table):
+            return Piece()
+        return reader.read(file, place, final=final)
