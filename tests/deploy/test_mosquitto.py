@@ -1,0 +1,74 @@
+from contextlib import ExitStack
+
+from tests.support.bridge import Peer, Site, stored_count, stored_statistics
+from tests.support.engine import NOON, assert_same, expected_windows, readings
+from tests.support.network import Proxy
+from tests.support.plant import Witness, cells, polled_station
+from tests.support.secure import CentralBroker, EdgeBroker, make_certificate, password_of
+from tests.support.servers import wait_for
+
+
+def test_the_central_broker_keeps_stations_apart_and_its_queue_over_a_restart(tmp_path, influxdb):
+    with (
+        CentralBroker(tmp_path / "central", ["roof", "field", "processor"]) as broker,
+        Site(tmp_path, influxdb=influxdb, mqtt=broker.login("processor")) as site,
+    ):
+        assert site.start("process").stop() == 0
+        for user, start in (("field", NOON - 600), ("roof", NOON)):
+            with Peer(broker.url, prepare=broker.prepare(user)) as peer:
+                peer.publish(*readings(start, start + 60))  # both to the topic of `roof`
+        broker.stop()
+        broker.start()
+        processor = site.start("process")
+        wait_for(lambda: stored_count(influxdb) == 6 and NOON + 60 in stored_statistics(influxdb))
+        assert password_of("processor") not in processor.output()
+
+
+def test_a_wrong_password_or_authority_is_named_and_a_client_certificate_works(tmp_path):
+    own = make_certificate(tmp_path / "own")
+    with CentralBroker(tmp_path / "central", ["roof"], f"\ncafile {own}\nrequire_certificate true") as broker:
+        login = {**broker.login("roof"), "cert_file": own, "key_file": own.with_suffix(".key")}
+        cases = {
+            "check mqtt.username and password": {"password": "not the s3cret"},
+            "check mqtt.ca_file": {"ca_file": own},
+            "connected to the broker": {},
+        }
+        for number, (expected, change) in enumerate(cases.items()):
+            with Site(tmp_path / str(number), mqtt=login | change) as site:
+                collector = site.command("collect").start()
+                collector.wait_for_log(expected)
+                assert "s3cret" not in collector.output()
+
+
+def test_a_fleet_loses_nothing_while_a_bridge_between_brokers_is_cut(tmp_path, influxdb):
+    with ExitStack() as stack:
+        start, names = stack.enter_context, ("east", "west")
+        central = start(CentralBroker(tmp_path / "central", [*names, "processor"]))
+        links, witnesses, buses, processors = {}, {}, [], {}
+        for seed, name in enumerate(names):
+            links[name] = start(Proxy(central))
+            edge = start(EdgeBroker(tmp_path / f"{name}-broker", name, central.ca_file, links[name].port))
+            buses.append(start(cells(1, seed=seed)))
+            stations = {name: polled_station(buses[-1])}
+            box = start(Site(tmp_path / f"{name}-box", stations, edge))
+            keys = {"mqtt": central.login("processor"), "windows": ["2s"]}
+            processors[name] = start(Site(tmp_path / f"{name}-hub", stations, None, influxdb, **keys))
+            witnesses[name] = Witness(box.state)
+            box.start("collect")
+            processors[name].start("process")
+
+        def stored(name):
+            return stored_count(influxdb, length="2s", station=name)
+
+        wait_for(lambda: all(map(stored, names)), "both stations")
+        links["east"].cut()
+        west_before = stored("west")
+        wait_for(lambda: witnesses["east"].unconfirmed() > 50 and stored("west") > west_before)
+        links["east"].mend()
+        for bus in buses:
+            bus.stop()
+        for name, witness in witnesses.items():
+            wait_for(lambda w=witness, n=name: not w.unconfirmed() and stored(n) >= len(w.values()))
+            actual = stored_statistics(influxdb, length="2s", station=name)
+            assert_same(actual, expected_windows(witness.values(), 2))
+            assert processors[name].metric("processor", "discarded_total", reason="unknown_source") is None
