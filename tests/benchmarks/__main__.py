@@ -1,0 +1,26 @@
+"""The figures of docs/performance.md: `make bench`, or `make bench ARGS="plant replay"`."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.benchmarks import growth, intake, plant, polling, replay
+
+BENCHMARKS = {
+    "intake": intake.run,
+    "replay": replay.run,
+    "polling": polling.run,
+    "plant": plant.run,
+    "backlog": growth.backlog,
+    "month": growth.month,
+}
+
+if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
+    sys.exit(f"there is no benchmark {unknown.pop()!r}; use {', '.join(BENCHMARKS)}")
+os.environ["OMP_NUM_THREADS"] = "1"
+for name in sys.argv[1:] or BENCHMARKS:
+    print(f"\n== {name}", flush=True)
+    # Not in /tmp, which may be in memory and would flatter the commits.
+    with tempfile.TemporaryDirectory(dir="/var/tmp") as folder:
+        BENCHMARKS[name](Path(folder))
