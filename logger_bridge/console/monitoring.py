@@ -44,7 +44,7 @@ class _Snapshot(Collector):
         for health in self._healths:
             for metric in _metrics_of(health):
                 name = "logger_bridge_" + re.sub(r"[^A-Za-z0-9_]", "_", metric.name)
-                labels = {**metric.labels, "role": health.role, "box": health.box}
+                labels = {"role": health.role, "box": health.box, **metric.labels}
                 series.setdefault(name, {})[tuple(sorted(labels.items()))] = metric.value
         for name, samples in sorted(series.items()):
             stem = name.removesuffix("_total")

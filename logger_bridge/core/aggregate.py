@@ -36,9 +36,8 @@ def aggregate(
         spacing = period or np.repeat(_spacing(t, first, count, seconds), count)
         weight = np.where(interval > 0, interval, spacing)
     covered = np.add.reduceat(weight, first)
-    share = weight / np.repeat(covered, count)
     statistics = _circular if circular else _linear
-    mean, low, high, std = statistics(value, share, first, count)
+    mean, low, high, std = statistics(value, weight, first, count)
     coverage = np.minimum(covered / seconds, 1.0)
     qc = np.bitwise_or.reduceat(series.flags[rows], first)
     return Windows(label[first], mean, low, high, std, count, coverage, qc)
@@ -52,20 +51,24 @@ def _spacing(t: Floats, first: Ints, count: Ints, seconds: int) -> Floats:
     return np.asarray(np.clip(ordered[first + (count - 1) // 2], 1e-6, seconds))
 
 
-def _linear(value: Floats, share: Floats, first: Ints, count: Ints) -> tuple[Floats, ...]:
+def _average(value: Floats, weight: Floats, first: Ints) -> Floats:
+    return np.asarray(np.add.reduceat(value * weight, first) / np.add.reduceat(weight, first))
+
+
+def _linear(value: Floats, weight: Floats, first: Ints, count: Ints) -> tuple[Floats, ...]:
     low, high = np.minimum.reduceat(value, first), np.maximum.reduceat(value, first)
-    mean = np.clip(np.add.reduceat(value * share, first), low, high)
-    variance = np.add.reduceat((value - np.repeat(mean, count)) ** 2 * share, first)
+    mean = np.clip(_average(value, weight, first), low, high)
+    variance = _average((value - np.repeat(mean, count)) ** 2, weight, first)
     return mean, low, high, np.sqrt(variance)
 
 
-def _circular(value: Floats, share: Floats, first: Ints, count: Ints) -> tuple[Floats, ...]:
+def _circular(value: Floats, weight: Floats, first: Ints, count: Ints) -> tuple[Floats, ...]:
     """The direction of the mean unit vector, and the spread about it; NaN where they cancel."""
     angle = np.radians(value)
-    east = np.add.reduceat(np.sin(angle) * share, first)
-    north = np.add.reduceat(np.cos(angle) * share, first)
+    east = _average(np.sin(angle), weight, first)
+    north = _average(np.cos(angle), weight, first)
     mean = np.asarray(np.round(np.degrees(np.arctan2(east, north)), 9) % 360, dtype=float)
     mean[np.hypot(east, north) < _NO_DIRECTION] = np.nan
     turn = (value - np.repeat(mean, count) + 180) % 360 - 180
-    std = np.sqrt(np.add.reduceat(turn**2 * share, first))
+    std = np.sqrt(_average(turn**2, weight, first))
     return mean, np.minimum.reduceat(value, first), np.maximum.reduceat(value, first), std

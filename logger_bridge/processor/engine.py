@@ -4,6 +4,7 @@ import sqlite3
 import time
 from collections import deque
 from collections.abc import Callable, Collection
+from typing import TypeVar
 
 from logger_bridge.config.schema import Config
 from logger_bridge.processor.inbox import Inbox
@@ -16,7 +17,9 @@ from logger_bridge.storage.store import Store
 
 _FOLD_EVERY = 600.0
 _BYTES_PER_FOLD = 4_000_000
-_REPAIR_SLICE = 0.5
+_LIVE_SLICE, _REPAIR_SLICE = 3.0, 0.5
+
+_Outcome = TypeVar("_Outcome")
 
 
 class StationError(Exception):
@@ -79,9 +82,11 @@ class Engine:
 
     def work(self, now: float) -> None:
         """Advance every live lane, then repair for a moment. Call `commit` first."""
+        deadline = time.monotonic() + _LIVE_SLICE
         for station in self._active:
-            if station.has_live_work(now):
-                _guarded(station, station.advance, now)
+            while station.has_live_work(now) and _guarded(station, station.advance, now):
+                if time.monotonic() >= deadline:
+                    break
         deadline = time.monotonic() + _REPAIR_SLICE
         for _ in range(len(self._active)):
             station = self._active[0]
@@ -116,9 +121,9 @@ class Engine:
         self.fold(now)
 
 
-def _guarded(station: StationWork, step: Callable[[float], None], now: float) -> None:
+def _guarded(station: StationWork, step: Callable[[float], _Outcome], now: float) -> _Outcome:
     try:
-        step(now)
+        return step(now)
     except (sqlite3.Error, OSError):
         raise
     except Exception as error:

@@ -105,19 +105,21 @@ class StationWork:
             return True
         return any(self._measuring.ready(0, self.position, now))
 
-    def advance(self, now: float) -> None:
-        """Measure and run the next closed windows, up to a day of them."""
+    def advance(self, now: float) -> bool:
+        """Measure and run the next closed windows, up to a day of them. False if it must wait."""
         firsts = [piece.start + 1 for piece in self._ready_ahead(now)]
         midnight = round_up(min([*firsts, self._live.next_end() or _FOREVER]), DAY)
         while pieces := list(self._measuring.ready(self.position, midnight, now)):
             self._measure(pieces)
         target = min(self._measured_until, midnight)
-        if target > self.position and not self._waits(target, now):
-            while self.position < target:
-                self._observe(self._live.run(target), now)
-                self._is_unsaved |= self.position % HOUR == 0
+        if target > self.position and self._waits(target, now):
+            return False
+        while self.position < target:
+            self._observe(self._live.run(target), now)
+            self._is_unsaved |= self.position % HOUR == 0
         if self.position >= self._measured_until:
             self._waiting_since = None
+        return True
 
     def repair(self, now: float) -> None:
         """Take one bounded step with the windows behind the live lane."""

@@ -1,0 +1,58 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from logger_bridge.collector.schedule import Schedule
+
+START = 1782907200
+
+
+def poll(schedule, now, takes=0.01):
+    """Wait as a poller does, and read; returns the stamp and the time afterwards."""
+    now += max(schedule.wait(now), 0)
+    stamp = schedule.stamp(now)
+    schedule.succeeded(now)
+    return stamp, now + takes
+
+
+@given(st.sampled_from([0.1, 0.25, 1, 7, 60]), st.floats(0, 60), st.lists(st.floats(0, 0.9)))
+def test_polls_fall_on_the_clock_and_do_not_drift(every, offset, loads):
+    schedule, now, stamps = Schedule(every, START + offset, stored=False), START + offset, []
+    for load in [*loads, 0]:
+        stamp, now = poll(schedule, now, load * every)
+        stamps.append(stamp)
+    first = round(stamps[0] / every)
+    assert stamps == pytest.approx([(first + n) * every for n in range(len(stamps))], abs=1e-6, rel=0)
+
+
+@pytest.mark.parametrize("step", [9 * 3600, -3600])
+def test_row_14_a_clock_step_brings_no_burst_and_no_pause(step):
+    schedule, now = Schedule(1, START, stored=False), START
+    _, now = poll(schedule, now)
+    now += step + 1
+    stamps = []
+    for _ in range(3):
+        stamp, now = poll(schedule, now)
+        stamps.append(stamp - START - step)
+    assert stamps in ([2, 3, 4], [3, 4, 5])
+    assert now == pytest.approx(START + step + stamps[-1], abs=0.1, rel=0)
+
+
+def test_a_failing_source_backs_off_to_a_minute_and_recovers_at_once():
+    schedule, now, pauses = Schedule(1, START, stored=False), START + 1, []
+    for _ in range(10):
+        schedule.failed(now)
+        pauses.append(schedule.wait(now))
+        now += pauses[-1]
+    assert pauses == [1, 2, 3, 5, 9, 17, 33, 61, 61, 61]
+    schedule.succeeded(now)
+    assert schedule.wait(now) == 1
+
+
+def test_stored_records_are_read_at_once_without_pause_and_then_just_after_the_minute():
+    schedule = Schedule(60, START + 30, stored=True)
+    assert schedule.wait(START + 30) == 0
+    schedule.succeeded(START + 30, more=True)
+    assert schedule.wait(START + 31) <= 0
+    schedule.succeeded(START + 31)
+    assert schedule.due == START + 61

@@ -1,0 +1,97 @@
+"""The console in headless Chromium."""
+
+import sys
+import time
+
+import numpy as np
+from playwright.sync_api import expect
+
+from logger_bridge.storage.trail import sign
+from tests.support.console import browser_page, serving
+from tests.support.desk import MARKUP, NOON, ROOF, Desk
+from tests.support.replay import write_config
+from tests.support.servers import Process, free_port, wait_for
+
+expect.set_options(timeout=90_000)
+
+
+def tab_to(page, target):
+    for _ in range(30):
+        page.keyboard.press("Tab")
+        if target.evaluate("element => element === document.activeElement"):
+            return
+    raise AssertionError(f"the keyboard does not reach {target}")
+
+
+def test_on_a_phone_by_keyboard_offline_and_live(tmp_path):
+    desk = Desk(tmp_path, console={"listen": "127.0.0.1:0", "timezone": "-05:00"})
+    desk.publish("pyr", NOON + 60 * np.arange(-59, 1), 741 + np.arange(60))
+    desk.observe(message="x" * 200)
+    with browser_page(viewport={"width": 340, "height": 640}) as page:
+        page.clock.install()
+        requested = []
+        page.on("request", lambda request: requested.append(request.url))
+        with serving(desk.config) as url:
+            for path in ("/", "/stations/roof", "/alarms", "/maintenance", "/alarms/1"):
+                page.goto(url + path)
+                assert page.evaluate("document.documentElement.scrollWidth") == 340, path
+
+            tab_to(page, page.locator(".plot"))
+            page.keyboard.press("ArrowLeft")
+            page.keyboard.press("ArrowLeft")
+            expect(page.locator("figcaption")).to_contain_text("at 06:59 pyr 799")
+
+            tab_to(page, page.get_by_label("Your name"))
+            page.keyboard.type("day shift\thalf a thought\t")
+            desk.book.comment(1, sign("night shift", "on my way"), NOON)
+            page.clock.fast_forward(10_000)
+            expect(page.locator("#trail")).to_contain_text("on my way")
+            page.keyboard.press("Enter")
+            expect(page.locator("#summary")).to_contain_text("acknowledged by day shift")
+            assert desk.trail()[-1] == ("acknowledged", "day shift", "half a thought")
+            page.wait_for_load_state()
+        page.clock.fast_forward(10_000)
+        expect(page.get_by_text("The bridge does not answer")).to_be_visible()
+        assert all(each.startswith(url) for each in requested)
+        assert page.complaints == []
+
+
+def test_an_acknowledgement_and_its_comment_survive_a_restart(tmp_path, influxdb):
+    url = f"http://127.0.0.1:{free_port()}"
+    # Nobody publishes this source, which is a fault after two seconds.
+    config = write_config(
+        tmp_path,
+        {"roof": ROOF | {"qc": {"silence": {"logger": "2s"}}}},
+        console={"listen": url.removeprefix("http://")},
+        mqtt={"embedded_port": free_port()},
+        influxdb={"url": influxdb.url, "bucket": "solar"},
+    )
+    command = [sys.executable, "-m", "logger_bridge", "run", "-c", config]
+    service = Process(command, tmp_path / "run.log")
+
+    def raised():
+        return influxdb.query("SELECT * FROM alarm WHERE \"check\" = 'no_data'")
+
+    with service, browser_page() as page:
+        wait_for(raised, "the alarm")
+        page.goto(url)
+        page.get_by_role("link", name="logger has sent nothing").click()
+        assert page.url == raised()[0]["url"]
+        page.get_by_label("Your name").fill("day shift")
+        page.get_by_label("Comment").fill(MARKUP)
+        page.get_by_role("button", name="Acknowledge").click()
+        expect(page.locator("#summary")).to_contain_text("acknowledged by day shift")
+
+        service.kill()
+        restarted = time.time()
+        service.start()
+        # By its first report of health, the new process has looked at its alarms again.
+        wait_for(lambda: influxdb.query(f"SELECT * FROM bridge WHERE time > {restarted + 1:.0f}s"))
+        page.reload()
+        expect(page.locator("#summary")).to_contain_text("acknowledged by day shift")
+        assert page.locator(".comment").text_content() == MARKUP
+        assert [(row["state"], row["operator"], row["comment"]) for row in raised()] == [
+            ("unacknowledged", "", ""),
+            ("acknowledged", "day shift", MARKUP),
+        ]
+        assert page.complaints == []

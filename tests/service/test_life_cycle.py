@@ -1,0 +1,122 @@
+import socket
+import tempfile
+
+import psutil
+import pytest
+
+from tests.support.bridge import Peer, Site, stored_count, stored_statistics
+from tests.support.engine import NOON, PLACE, assert_same, expected_windows, readings, station
+from tests.support.plant import Witness, cell_source, cells, polled_station
+from tests.support.replay import invoke
+from tests.support.servers import wait_for
+
+
+def test_run_takes_modbus_to_influxdb_tells_systemd_and_stops_cleanly(tmp_path, influxdb):
+    with (
+        cells(1) as bus,
+        Site(tmp_path, {"roof": polled_station(bus)}, None, influxdb, windows=["2s"]) as site,
+        tempfile.TemporaryDirectory() as short,
+        socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd,
+    ):
+        systemd.bind(f"{short}/notify")
+        systemd.settimeout(60)
+        witness = Witness(site.state)
+        service = site.start("run", env={"NOTIFY_SOCKET": f"{short}/notify"})
+        assert [systemd.recv(100), systemd.recv(100)] == [b"READY=1", b"WATCHDOG=1"]
+        wait_for(lambda: len(stored_statistics(influxdb, length="2s")) >= 2)
+        family = [psutil.Process(service.process.pid)]
+        family += family[0].children()
+        listeners = [c for p in family for c in p.net_connections() if c.status == "LISTEN"]
+        assert [c.laddr.ip for c in listeners] == ["127.0.0.1"] * 2
+
+        second = site.command("run").start()
+        assert second.process.wait(60) == 1
+        assert f"(process {service.process.pid}) is already using" in second.output()
+        assert "collector: running" in invoke("status", "-c", site.config).output
+
+        assert service.stop() == 0
+        assert not any(process.is_running() for process in family)
+        assert "processor: stopped" in invoke("status", "-c", site.config).output
+        bus.stop()
+        site.start("run")
+        values = witness.values()
+        wait_for(lambda: stored_count(influxdb, length="2s") == len(values))
+        assert_same(stored_statistics(influxdb, length="2s"), expected_windows(values, 2))
+
+
+def test_row_1_a_dead_unit_is_backed_off_and_alarmed_and_the_others_go_on(tmp_path):
+    with cells(1, 3) as bus:
+        sources = {f"u{unit}": cell_source(bus, unit, "1s") for unit in (1, 2, 3)}
+        with Site(tmp_path, {"roof": {**PLACE, "sources": sources}}) as site:
+            witness = Witness(site.state)
+            sooner = "from logger_bridge.processor import watch; watch._FAILING_FOR = 0"
+            sooner += "\nfrom logger_bridge.mqtt import announcer; announcer._EVERY = 1"
+            service = site.start("run", sooner)
+            wait_for(lambda: min(len(witness.values(name)) for name in ("u1", "u3")) >= 10)
+            alarms = wait_for(lambda: "u2" in (text := invoke("alarms", "-c", site.config).output) and text)
+            service.stop()
+            assert "u1" not in alarms
+            assert site.metric("collector", "reads_total", source="u2") <= 0.6 * len(witness.values("u1"))
+
+
+@pytest.mark.parametrize(
+    ("command", "fault"),
+    [
+        ("process", "from logger_bridge.mqtt.link import Link; Link._on_message = lambda *_: 1 / 0"),
+        ("collect", "from logger_bridge.collector.tray import Tray; Tray.put = lambda *_: 1 / 0"),
+    ],
+    ids=["in the message callback", "in a poller"],
+)
+def test_row_8_a_dead_thread_ends_the_process_with_an_error(tmp_path, mosquitto, command, fault):
+    with cells(1) as bus, Site(tmp_path, {"roof": polled_station(bus)}, mosquitto) as site:
+        with Peer(mosquitto.url) as peer:
+            peer.publish(b"{}", retain=True)
+        service = site.command(command, fault).start()
+        assert service.process.wait(90) == 1
+        assert "ZeroDivisionError" in service.output()
+
+
+def test_a_fault_in_one_station_stops_neither_the_others_nor_intake(tmp_path, mosquitto, influxdb):
+    fault = (
+        "from logger_bridge.processor.station import StationWork as S; advance = S.advance\n"
+        "S.advance = lambda self, now: 1 / 0 if self.name == 'bad' else advance(self, now)"
+    )
+    with Site(tmp_path, {"bad": station(), "roof": station()}, mosquitto, influxdb) as site:
+        service = site.start("process", fault)
+        with Peer(mosquitto.url) as peer:
+            peer.publish(readings(NOON, NOON + 60), topic="logger-bridge/v1/bad/raw/mast")
+            peer.publish(readings(NOON, NOON + 60))
+        wait_for(lambda: stored_count(influxdb) == 6)
+        wait_for(lambda: "station_failed" in site.troubles())
+        assert site.get("/healthz")[0] == 503
+        service.stop()
+        site.start("process")
+        wait_for(lambda: stored_count(influxdb, station="bad") == 6)
+
+
+def test_a_killed_embedded_broker_is_started_again(tmp_path):
+    with Site(tmp_path) as site:
+        service = site.start("process")
+        (broker,) = psutil.Process(service.process.pid).children()
+        broker.kill()
+        service.wait_for_log("connected to the broker", 2)
+
+
+def test_sighup_reloads_without_losing_a_reading_and_refuses_a_bad_file(tmp_path, influxdb):
+    with cells(1) as bus:
+        roof = polled_station(bus)
+        with Site(tmp_path, {"roof": roof}, None, influxdb, windows=["2s"]) as site:
+            witness, service = Witness(site.state), site.start("run")
+            site.configure({"roof": {**roof, "latitude": 200}})
+            service.reload()
+            wait_for(lambda: "config_refused" in site.troubles(), "the refusal")
+            roof["channels"]["twice"] = {**roof["channels"]["x"], "scale": 2}
+            site.configure({"roof": roof})
+            service.reload()
+            wait_for(lambda: stored_count(influxdb, "twice", "2s"), "the new channel")
+            wait_for(lambda: "config_refused" not in site.troubles())
+            bus.stop()
+            wait_for(lambda: stored_count(influxdb, length="2s") == len(witness.values()))
+            assert service.stop() == 0
+            reads = site.metric("collector", "reads_total") - site.metric("collector", "read_failures_total")
+            assert reads == len(witness.values())

@@ -1,0 +1,71 @@
+import pytest
+
+from logger_bridge.core.maintenance import Maintenance
+from logger_bridge.errors import BridgeError
+from logger_bridge.storage import jobs
+from logger_bridge.storage.maintenance import maintenance_of, out_of_service
+from logger_bridge.storage.trail import sign
+from logger_bridge.storage.work import log_work
+from tests.support.desk import NOON, ROOF, Desk
+
+
+def log(desk, kind, channel="pyr", time=NOON, station="roof"):
+    work = Maintenance(time, channel, kind)
+    return log_work(desk.db, desk.config, station, work, sign("day shift", "why"), NOON + 60)
+
+
+def test_a_cleaning_reaches_the_checks_the_processor_and_the_trail(desk):
+    log(desk, "cleaning", time=NOON - 3600)
+    assert maintenance_of(desk.db, "roof") == [Maintenance(NOON - 3600, "pyr", "cleaning")]
+    assert jobs.take_all(desk.db) == [jobs.Rewind("roof", NOON - 3600)]
+    assert desk.trail() == [("maintenance", "day shift", "why")]
+
+
+def test_out_of_service_silences_present_and_later_alarms_of_that_sensor_only(desk):
+    desk.observe()
+    log(desk, "out_of_service")
+    desk.observe(check="stuck")
+    desk.observe(channel="cell")
+    assert [desk.book.get(n).state for n in (1, 2, 3)] == [
+        *["out_of_service"] * 2,
+        "unacknowledged",
+    ]
+    desk.observe(False, check="stuck")
+    log(desk, "in_service")
+    assert [desk.book.get(n).state for n in (1, 2)] == ["unacknowledged", "normal"]
+
+
+def test_a_source_goes_out_of_service_with_its_channels(desk):
+    desk.observe(channel="logger", check="no_data")
+    log(desk, "out_of_service", "logger")
+    assert set(out_of_service(desk.db, "roof")) == {"logger", "pyr", "cell", "air"}
+    assert desk.book.get(1).state == "out_of_service"
+    log(desk, "in_service", "logger")
+    assert out_of_service(desk.db, "roof") == {}
+
+
+def test_a_channel_that_left_the_configuration_can_still_return(desk, tmp_path):
+    desk.observe()
+    log(desk, "out_of_service")
+    desk.observe(False)
+    log(Desk(tmp_path, {"roof": ROOF | {"channels": {}}}), "in_service")
+    assert desk.book.open() == []
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"kind": "swap", "channel": "pyro"}, "did you mean 'pyr'"),
+        ({"kind": "swap", "station": "roff"}, "did you mean 'roof'"),
+        ({"kind": "cleaning", "channel": "logger"}, "no measured channel 'logger'"),
+        ({"kind": "cleaning", "time": NOON + 3600}, "check the time zone"),
+        ({"kind": "in_service", "channel": "air"}, "in service already"),
+        ({"kind": "in_service", "time": NOON - 1}, "give a later time"),
+        ({"kind": "out_of_service"}, "has been out of service since 2025-06-21T12:00:00Z"),
+    ],
+)
+def test_work_that_cannot_be_is_refused_and_not_logged(desk, keys, message):
+    log(desk, "out_of_service")
+    with pytest.raises(BridgeError, match=message):
+        log(desk, **keys)
+    assert len(maintenance_of(desk.db, "roof")) == len(desk.trail()) == 1
