@@ -119,6 +119,10 @@ class Signal(Plane):
     sensor: Sensor | None = None
     """The kind of irradiance sensor. Models and checks choose by it."""
 
+    def as_read_by(self, sensor: Sensor) -> "Signal":
+        """The same light, as another kind of sensor sees it."""
+        return Signal(**{key: getattr(self, key) for key in Signal.model_fields} | {"sensor": sensor})
+
 
 class Calibration(Settings):
     """From a raw field to pvlib's units: `raw * scale + offset`, then the sensor's constant."""

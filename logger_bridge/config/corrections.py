@@ -95,3 +95,16 @@ class CorrectionSettings(Settings):
                     f"{name!r} has {has}, but {self.model} needs {' or '.join(sorted(wanted))} "
                     f"here; name another channel or set its `{attribute}`",
                 )
+
+    def require_same_light(self, station: "Station") -> Iterator[Problem]:
+        """Report a reference that faces another way than the input, or sees other light."""
+        if self.reference:
+            one, other = station.signal(self.input), station.signal(self.reference)
+            quantities = {one.quantity, other.quantity}
+            alike = len(quantities) == 1 or quantities == {"ghi", "poa_global"}
+            if not (alike and one.is_parallel_to(other)):
+                yield Problem(
+                    ("reference",),
+                    f"{self.reference!r} does not see the same light as {self.input!r}; "
+                    "name a sensor of the same quantity, tilt and azimuth",
+                )

@@ -1,0 +1,36 @@
+"""Quantiles of an endless stream, in bounded memory."""
+
+import numpy as np
+
+from logger_bridge.physics.arrays import Floats
+
+_CENTROIDS = 64
+
+
+class Quantiles:
+    """Keeps the values as weighted means of neighbours, much as a t-digest does."""
+
+    def __init__(self, state: list[list[float]] | None = None) -> None:
+        self._means, self._weights = np.array(state or [[], []], dtype=float)
+
+    def add(self, values: Floats, kept: float = 1.0) -> None:
+        """Take in values, after cutting the weight of all earlier ones to the share `kept`."""
+        means = np.concatenate([self._means, values])
+        weights = np.concatenate([self._weights * kept, np.ones(len(values))])
+        order = means.argsort(kind="stable")
+        means, weights = means[order], weights[order]
+        if len(means) > _CENTROIDS:
+            below = weights.cumsum() - weights / 2
+            group = (below * ((_CENTROIDS - 1e-6) / weights.sum())).astype(np.int64)
+            means, weights = np.bincount(group, means * weights), np.bincount(group, weights)
+            means = means / np.maximum(weights, 1e-300)
+        held = weights > 1e-9
+        self._means, self._weights = means[held], weights[held]
+
+    def at(self, *shares: float) -> list[float]:
+        """The values below which these shares of the weight lie. Needs at least one value."""
+        below = (self._weights.cumsum() - self._weights / 2) / self._weights.sum()
+        return list(np.interp(shares, below, self._means).tolist())
+
+    def state(self) -> list[list[float]]:
+        return [self._means.tolist(), self._weights.tolist()]
