@@ -121,7 +121,9 @@ class Signal(Plane):
 
     def as_read_by(self, sensor: Sensor) -> "Signal":
         """The same light, as another kind of sensor sees it."""
-        return Signal(**{key: getattr(self, key) for key in Signal.model_fields} | {"sensor": sensor})
+        return Signal(
+            **{key: getattr(self, key) for key in Signal.model_fields} | {"sensor": sensor}
+        )
 
 
 class Calibration(Settings):

@@ -37,7 +37,7 @@ class Frame:
 
     seconds: int
     end: Ints
-    """Unix seconds; never empty."""
+    """Unix seconds; the pipeline hands on no empty frame."""
     sun: Sun
     """At the middle of each window."""
     channels: dict[str, Windows]
@@ -47,6 +47,15 @@ class Frame:
 
     def __len__(self) -> int:
         return len(self.end)
+
+    def take(self, which: Bools) -> "Frame":
+        """Some of the windows, without the maintenance."""
+        channels = {name: windows.take(which) for name, windows in self.channels.items()}
+        return Frame(self.seconds, self.end[which], self.sun.take(which), channels)
+
+    def sound_mean(self, channel: str | None) -> Floats:
+        """A channel's means; NaN where it is absent or flagged."""
+        return np.where(self.sound(channel), self.mean(channel), np.nan)
 
     def mean(self, channel: str | None) -> Floats:
         """A channel's means, flagged ones too; NaN where absent or if `channel` is None."""

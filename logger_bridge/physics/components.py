@@ -45,6 +45,14 @@ class Sky:
         parts = irradiance.erbs(ghi, sun.zenith, sun.day_of_year)
         return cls(ghi, np.asarray(parts["dni"]), np.asarray(parts["dhi"]))
 
+    @classmethod
+    def from_horizontal(cls, ghi: Floats, dhi: Floats, sun: Sun) -> Self:
+        """DNI by closure; where DHI is NaN, by Erbs."""
+        ghi = np.maximum(ghi, 0.0)
+        diffuse, held = np.clip(dhi, 0.0, ghi), np.isfinite(dhi)
+        sky = cls(ghi, dni_by_closure(ghi, diffuse, sun.cos_zenith), diffuse)
+        return sky if held.all() else sky.where(held, cls.from_ghi(ghi, sun))
+
     def where(self, chosen: Bools, other: Self) -> Self:
         """This sky where `chosen`, and the other elsewhere."""
         pairs = ((self.ghi, other.ghi), (self.dni, other.dni), (self.dhi, other.dhi))

@@ -39,7 +39,14 @@ def cluster_sums(
     cluster += _CLEARNESS_EDGES.searchsorted(kt)
     square = thermopile**2
     published = square * cell_ratio(kt, elevation)
-    terms = (kt * 0 + seconds, square, square * kt, square * elevation, published, thermopile * cell)
+    terms = (
+        kt * 0 + seconds,
+        square,
+        square * kt,
+        square * elevation,
+        published,
+        thermopile * cell,
+    )
     return np.array([np.bincount(cluster, term, 63) for term in terms]).reshape(6, 7, 9)
 
 

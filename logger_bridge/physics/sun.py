@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from pvlib import atmosphere, irradiance, spa
 
-from logger_bridge.physics.arrays import Floats, Ints
+from logger_bridge.physics.arrays import Bools, Floats, Ints
 
 # pvlib's defaults for `get_solarposition`.
 _MEAN_TEMPERATURE = 12.0
@@ -24,6 +24,10 @@ class Sun:
     """Apparent zenith angle, refraction included [deg]."""
     azimuth: Floats
     """[deg] east of north."""
+
+    def take(self, which: Bools | Ints | slice) -> "Sun":
+        """The sun at some of the times."""
+        return Sun(self.time[which], self.zenith[which], self.azimuth[which])
 
     @cached_property
     def elevation(self) -> Floats:

@@ -33,7 +33,11 @@ def fill_spool(folder, start, days):
 
 
 def drain(folder, days):
-    with cells(1) as bus, Mosquitto(folder / "broker") as broker, InfluxDB(folder / "db") as influxdb:
+    with (
+        cells(1) as bus,
+        Mosquitto(folder / "broker") as broker,
+        InfluxDB(folder / "db") as influxdb,
+    ):
         stations = {"roof": station({"driver": "mqtt"}), "live": polled_station(bus)}
         with Site(folder, stations, broker, influxdb, DURABLE, windows=["1m", "10m"]) as site:
             size = fill_spool(site.state, int(time.time()) // 600 * 600 - days * DAY, days)

@@ -34,7 +34,18 @@ client.loop_forever()
 
 def publish(broker, payloads):
     """In parts, since mosquitto_pub runs out of message ids."""
-    command = ["mosquitto_pub", "-h", "127.0.0.1", "-p", str(broker.port), "-q", "1", "-t", RAW, "-l"]
+    command = [
+        "mosquitto_pub",
+        "-h",
+        "127.0.0.1",
+        "-p",
+        str(broker.port),
+        "-q",
+        "1",
+        "-t",
+        RAW,
+        "-l",
+    ]
     for first in range(0, len(payloads), 20_000):
         lines = "".join(f"{json.dumps(each)}\n" for each in payloads[first : first + 20_000])
         subprocess.run(command, input=lines.encode(), check=True)
@@ -73,7 +84,13 @@ def mqtt2influxdb_rate(folder, readings):
     install = [folder / "venv/bin/pip", "install", "--quiet", "mqtt2influxdb==2.0.6"]
     subprocess.run(install, check=True, capture_output=True)
     with Mosquitto(folder / "broker", ROOMY) as broker, VictoriaMetrics(folder / "vm") as victoria:
-        database = {"host": "127.0.0.1", "port": victoria.port, "token": "t", "org": "o", "bucket": "b"}
+        database = {
+            "host": "127.0.0.1",
+            "port": victoria.port,
+            "token": "t",
+            "org": "o",
+            "bucket": "b",
+        }
         fields = {name: f"$.payload.values.{name}" for name in CHANNELS}
         config = {
             "mqtt": {"host": "127.0.0.1", "port": broker.port},
@@ -86,7 +103,9 @@ def mqtt2influxdb_rate(folder, readings):
             with urlopen(f"{victoria.url}/metrics") as reply:
                 lines = reply.read().decode().splitlines()
             counter = 'vm_rows_inserted_total{type="influx"}'
-            return sum(int(line.split()[1]) for line in lines if line.startswith(counter)) // len(fields)
+            return sum(int(line.split()[1]) for line in lines if line.startswith(counter)) // len(
+                fields
+            )
 
         command = [folder / "venv/bin/mqtt2influxdb", "-c", folder / "config.yaml"]
         with Bridge(command, folder / "other.log") as other:

@@ -42,7 +42,11 @@ def measure_plant(folder, size, minutes):
         seconds = time.time() - start
         for name, meter in (("processor", processor), ("collector", collector)):
             cost = f"{meter.peak_megabytes:.0f} MB, writes {meter.bytes_written / seconds * 0.0864:,.0f} MB a day"
-            show(f"{size} stations: {name}", f"{100 * meter.cpu_seconds / seconds:.1f} % of a core", cost)
+            show(
+                f"{size} stations: {name}",
+                f"{100 * meter.cpu_seconds / seconds:.1f} % of a core",
+                cost,
+            )
         show("  a window's end to InfluxDB, p99", f"{np.percentile(delays, 99):.1f} s")
 
 

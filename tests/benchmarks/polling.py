@@ -42,7 +42,9 @@ def run(folder):
     def measure():
         return {"irradiance": next(polls) % 12000 / 10, "temp_cell": 40}
 
-    with ModbusSimulator(dict.fromkeys(range(1, 201), SimulatedUnit("imt_si_rs485", measure))) as bus:
+    with ModbusSimulator(
+        dict.fromkeys(range(1, 201), SimulatedUnit("imt_si_rs485", measure))
+    ) as bus:
         bare = float(subprocess.check_output([sys.executable, "-c", BARE, str(bus.port)]))
         show("bare pymodbus loop, polls per CPU second", f"{bare:,.0f}")
         for units in (20, 200):

@@ -34,7 +34,9 @@ ALL_CORRECTIONS = {
 
 
 def station(source, channels=10, corrections=PAIR_CORRECTIONS, **place):
-    chosen = {name: {"from": f"mast.{name}", **CHANNELS[name]} for name in list(CHANNELS)[:channels]}
+    chosen = {
+        name: {"from": f"mast.{name}", **CHANNELS[name]} for name in list(CHANNELS)[:channels]
+    }
     keys = {"sources": {"mast": source}, "channels": chosen, "corrections": corrections}
     return {**PLACE, **place, **keys}
 

@@ -35,7 +35,9 @@ class Bench:
             readings = [Reading(self.taken + n, {"x": 1.0}) for n in range(count)]
             self.taken += count
             rows = self.spool.append(source, readings)
-            self.forwarder.send_live(source, rows, self.now) if live else self.forwarder.defer(source)
+            self.forwarder.send_live(source, rows, self.now) if live else self.forwarder.defer(
+                source
+            )
         self.forwarder.send_backlog(self.now)
 
     def confirm(self, *messages):

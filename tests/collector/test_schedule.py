@@ -22,7 +22,9 @@ def test_polls_fall_on_the_clock_and_do_not_drift(every, offset, loads):
         stamp, now = poll(schedule, now, load * every)
         stamps.append(stamp)
     first = round(stamps[0] / every)
-    assert stamps == pytest.approx([(first + n) * every for n in range(len(stamps))], abs=1e-6, rel=0)
+    assert stamps == pytest.approx(
+        [(first + n) * every for n in range(len(stamps))], abs=1e-6, rel=0
+    )
 
 
 @pytest.mark.parametrize("step", [9 * 3600, -3600])

@@ -31,7 +31,9 @@ def test_what_is_mounted_or_copied_exists():
     mounts = [m.split(":")[0] for s in SERVICES.values() for m in s["volumes"] if m.startswith(".")]
     assert [mount for mount in mounts if not (FOLDER / mount).exists()] == []
     dockerfile = (FOLDER / "Dockerfile").read_text()
-    copied = [w for line in re.findall(r"^COPY (\w.*) \S+$", dockerfile, re.M) for w in line.split()]
+    copied = [
+        w for line in re.findall(r"^COPY (\w.*) \S+$", dockerfile, re.M) for w in line.split()
+    ]
     let_in = re.findall(r"^!(.+)", (FOLDER / "Dockerfile.dockerignore").read_text(), re.M)
     assert sorted(copied) == sorted(name for name in let_in if (ROOT / name).exists())
     commands = [json.loads(words)[-1] for words in re.findall(r"CMD (\[.+\])", dockerfile)]
@@ -56,7 +58,9 @@ def test_the_brokers_password_set_up_and_configuration_let_the_bridge_in(tmp_pat
     script = SERVICES["mosquitto"]["command"][-1].replace("$$", "$").partition("chown")[0]
     program("mosquitto_passwd")
     environment = {**os.environ, "MQTT_PASSWORD": "a b$c"}
-    subprocess.run(["sh", "-ec", script.replace("/mosquitto/data", str(tmp_path))], env=environment, check=True)
+    subprocess.run(
+        ["sh", "-ec", script.replace("/mosquitto/data", str(tmp_path))], env=environment, check=True
+    )
     settings = settings_of(FOLDER / "mosquitto.conf", {"/mosquitto/data": tmp_path})
     with Mosquitto(tmp_path, settings) as broker:
         login = {"url": broker.url, "username": "bridge", "password": "a b$c"}

@@ -33,7 +33,10 @@ def install(root, wheel):
 def test_install_demo_and_upgrade_outside_the_checkout(tmp_path, wheel, monkeypatch):
     first = install(tmp_path, wheel)
     assert "systemctl enable --now logger-bridge@run" in first.stdout, first.stderr
-    current, config = tmp_path / "opt/logger-bridge/current", tmp_path / "etc/logger-bridge/config.yaml"
+    current, config = (
+        tmp_path / "opt/logger-bridge/current",
+        tmp_path / "etc/logger-bridge/config.yaml",
+    )
     release, state = current.resolve(), tmp_path / "var/lib/logger-bridge"
 
     monkeypatch.chdir(tmp_path)
@@ -58,10 +61,14 @@ def test_install_demo_and_upgrade_outside_the_checkout(tmp_path, wheel, monkeypa
 def test_systemd_accepts_the_unit_and_rates_it_as_hardened(tmp_path):
     text = (ROOT / "deploy/systemd/logger-bridge@.service").read_text()
     unit = tmp_path / "logger-bridge@run.service"
-    unit.write_text(text.replace("/opt/logger-bridge/current/bin", str(Path(sys.executable).parent)))
+    unit.write_text(
+        text.replace("/opt/logger-bridge/current/bin", str(Path(sys.executable).parent))
+    )
     analyze = [program("systemd-analyze")]
     verified = subprocess.run([*analyze, "verify", unit], capture_output=True, text=True)
     assert verified.returncode == 0
     assert "logger-bridge" not in verified.stderr
-    rated = subprocess.run([*analyze, "security", "--offline=true", unit], capture_output=True, text=True)
+    rated = subprocess.run(
+        [*analyze, "security", "--offline=true", unit], capture_output=True, text=True
+    )
     assert float(re.search(r"exposure level.*: ([\d.]+)", rated.stdout)[1]) < 2.5

@@ -26,7 +26,9 @@ def test_the_central_broker_keeps_stations_apart_and_its_queue_over_a_restart(tm
 
 def test_a_wrong_password_or_authority_is_named_and_a_client_certificate_works(tmp_path):
     own = make_certificate(tmp_path / "own")
-    with CentralBroker(tmp_path / "central", ["roof"], f"\ncafile {own}\nrequire_certificate true") as broker:
+    with CentralBroker(
+        tmp_path / "central", ["roof"], f"\ncafile {own}\nrequire_certificate true"
+    ) as broker:
         login = {**broker.login("roof"), "cert_file": own, "key_file": own.with_suffix(".key")}
         cases = {
             "check mqtt.username and password": {"password": "not the s3cret"},
@@ -47,12 +49,16 @@ def test_a_fleet_loses_nothing_while_a_bridge_between_brokers_is_cut(tmp_path, i
         links, witnesses, buses, processors = {}, {}, [], {}
         for seed, name in enumerate(names):
             links[name] = start(Proxy(central))
-            edge = start(EdgeBroker(tmp_path / f"{name}-broker", name, central.ca_file, links[name].port))
+            edge = start(
+                EdgeBroker(tmp_path / f"{name}-broker", name, central.ca_file, links[name].port)
+            )
             buses.append(start(cells(1, seed=seed)))
             stations = {name: polled_station(buses[-1])}
             box = start(Site(tmp_path / f"{name}-box", stations, edge))
             keys = {"mqtt": central.login("processor"), "windows": ["2s"]}
-            processors[name] = start(Site(tmp_path / f"{name}-hub", stations, None, influxdb, **keys))
+            processors[name] = start(
+                Site(tmp_path / f"{name}-hub", stations, None, influxdb, **keys)
+            )
             witnesses[name] = Witness(box.state)
             box.start("collect")
             processors[name].start("process")
@@ -71,4 +77,7 @@ def test_a_fleet_loses_nothing_while_a_bridge_between_brokers_is_cut(tmp_path, i
             wait_for(lambda w=witness, n=name: not w.unconfirmed() and stored(n) >= len(w.values()))
             actual = stored_statistics(influxdb, length="2s", station=name)
             assert_same(actual, expected_windows(witness.values(), 2))
-            assert processors[name].metric("processor", "discarded_total", reason="unknown_source") is None
+            assert (
+                processors[name].metric("processor", "discarded_total", reason="unknown_source")
+                is None
+            )

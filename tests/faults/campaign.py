@@ -78,7 +78,11 @@ class Campaign:
             return {"x": self.witness.values(), "y": self.records}
 
         def all_there():
-            counts = [(len(v), stored_count(self.influxdb, c, n)) for c, v in committed().items() for n in LENGTHS]
+            counts = [
+                (len(v), stored_count(self.influxdb, c, n))
+                for c, v in committed().items()
+                for n in LENGTHS
+            ]
             return not self.witness.unconfirmed() and all(got >= sent for sent, got in counts)
 
         wait_for(all_there, "every reading to reach InfluxDB", timeout=150)

@@ -8,8 +8,15 @@ from tests.support.plant import Witness, cell_source, cells
 from tests.support.servers import Mosquitto, wait_for
 
 
-def test_rows_6_and_7_intake_survives_a_broker_restart_and_bad_payloads(tmp_path, mosquitto, influxdb):
-    with Site(tmp_path, broker=mosquitto, influxdb=influxdb, mqtt={"url": mosquitto.url, "protocol": "3.1.1"}) as site:
+def test_rows_6_and_7_intake_survives_a_broker_restart_and_bad_payloads(
+    tmp_path, mosquitto, influxdb
+):
+    with Site(
+        tmp_path,
+        broker=mosquitto,
+        influxdb=influxdb,
+        mqtt={"url": mosquitto.url, "protocol": "3.1.1"},
+    ) as site:
         processor = site.start("process")
         mosquitto.kill()
         mosquitto.start()

@@ -27,7 +27,10 @@ class Clock:
 
 def test_row_14_windows_resume_after_steps_either_way_with_no_burst(tmp_path, influxdb):
     clock = Clock(tmp_path)
-    with cells(1) as bus, Site(tmp_path, {"roof": polled_station(bus)}, None, influxdb, windows=["2s"]) as site:
+    with (
+        cells(1) as bus,
+        Site(tmp_path, {"roof": polled_station(bus)}, None, influxdb, windows=["2s"]) as site,
+    ):
         witness, started = Witness(site.state), time.monotonic()
         service = site.start("run", clock.prelude)
         for offset in (0, 9 * HOUR, 8 * HOUR):
@@ -40,7 +43,10 @@ def test_row_14_windows_resume_after_steps_either_way_with_no_burst(tmp_path, in
 
 def test_row_16_a_boot_days_behind_leaves_history_alone_and_loses_nothing(tmp_path, influxdb):
     clock = Clock(tmp_path)
-    with cells(1) as bus, Site(tmp_path, {"roof": polled_station(bus)}, None, influxdb, windows=["2s"]) as site:
+    with (
+        cells(1) as bus,
+        Site(tmp_path, {"roof": polled_station(bus)}, None, influxdb, windows=["2s"]) as site,
+    ):
         witness, first_start = Witness(site.state), time.time()
         assert site.start("run").stop() == 0
         clock.set(-3 * DAY)
@@ -49,6 +55,8 @@ def test_row_16_a_boot_days_behind_leaves_history_alone_and_loses_nothing(tmp_pa
         wait_for(lambda: "clock_behind" in site.troubles(), "the warning")
         synchronised = clock.set(0)
         wait_for(lambda: any(booted < t < synchronised - 0.2 for t in witness.values()))
-        wait_for(lambda: any(end > synchronised for end in stored_statistics(influxdb, length="2s")))
+        wait_for(
+            lambda: any(end > synchronised for end in stored_statistics(influxdb, length="2s"))
+        )
         assert min(witness.values()) > first_start
         assert min(stored_statistics(influxdb, length="2s")) > first_start

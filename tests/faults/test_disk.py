@@ -53,7 +53,10 @@ def test_a_damaged_spool_is_kept_and_what_can_be_read_of_it_is_salvaged(tmp_path
 
 
 def test_row_22_the_service_starts_on_damaged_files_keeps_them_and_alarms(tmp_path, influxdb):
-    with cells(1) as bus, Site(tmp_path, {"roof": polled_station(bus)}, None, influxdb, windows=["2s"]) as site:
+    with (
+        cells(1) as bus,
+        Site(tmp_path, {"roof": polled_station(bus)}, None, influxdb, windows=["2s"]) as site,
+    ):
         assert site.start("run").stop() == 0
         cut_short(site.state / "spool.db")
         zeroed(site.state / "store.db")
@@ -107,7 +110,9 @@ def test_a_full_spool_drops_its_oldest_polls_but_leaves_records_in_their_file(tm
             wait_for(lambda: "spool_full" in site.troubles())
             assert site.metric("collector", "spool_bytes") <= 40_000
     roof = {**PLACE, "sources": {"logger": {"driver": "file", "path": tmp_path / "logger.csv"}}}
-    with Site(tmp_path / "stored", {"roof": roof}, mosquitto, storage={"spool_budget": "800kB"}) as site:
+    with Site(
+        tmp_path / "stored", {"roof": roof}, mosquitto, storage={"spool_budget": "800kB"}
+    ) as site:
         collector = site.start("collect")
         wait_for(lambda: (site.metric("collector", "spool_bytes") or 0) > 400_000)
         assert collector.stop() == 0
@@ -124,7 +129,9 @@ def test_row_23_commits_scale_with_time_not_with_readings(tmp_path, mosquitto):
             service = site.start("run")
             with Peer(mosquitto.url) as peer:
                 for second in range(60):
-                    peer.publish(*readings(NOON + second * 20, NOON + second * 20 + 20, step=1)[:-1])
+                    peer.publish(
+                        *readings(NOON + second * 20, NOON + second * 20 + 20, step=1)[:-1]
+                    )
                     time.sleep(0.05)
             wait_for(lambda: "mast" in site.get("/metrics")[1])
             assert service.stop() == 0

@@ -12,7 +12,9 @@ T = 1782907201
 
 
 def read(payload, wanted=("x",)):
-    decoded = decode(payload if isinstance(payload, bytes) else json.dumps(payload).encode(), wanted)
+    decoded = decode(
+        payload if isinstance(payload, bytes) else json.dumps(payload).encode(), wanted
+    )
     readings = [(reading.t, reading.values) for reading in decoded.readings]
     return readings, {bad.reason: bad.amount for bad in decoded.rejected}
 
@@ -78,7 +80,9 @@ anything = st.recursive(
     st.none() | st.booleans() | st.floats() | st.text(max_size=5) | st.just(T),
     lambda inner: (
         st.lists(inner, max_size=3)
-        | st.dictionaries(st.sampled_from(["t", "values", "x", "interval", "flags", "receipt"]), inner)
+        | st.dictionaries(
+            st.sampled_from(["t", "values", "x", "interval", "flags", "receipt"]), inner
+        )
     ),
 )
 nearly = st.fixed_dictionaries(

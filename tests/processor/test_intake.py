@@ -70,7 +70,9 @@ def test_row_16_readings_from_a_clock_that_is_behind_leave_history_untouched(tmp
     rig = Rig(tmp_path)
     rig.feed(readings(NOON, NOON + 600))
     history = rig.windows()
-    doubtful = [{"t": t, "values": {"x": 1}, "flags": {"x": "clock"}} for t in (NOON + 5, NOON - 7200)]
+    doubtful = [
+        {"t": t, "values": {"x": 1}, "flags": {"x": "clock"}} for t in (NOON + 5, NOON - 7200)
+    ]
     rig.feed(doubtful)
     windows = rig.windows()
     assert int(windows.pop(NOON - 7200)["qc"]) & Flag.CLOCK

@@ -106,7 +106,10 @@ def test_any_delivery_ends_in_the_same_corrections_flags_and_scores(seed, in_ord
 
 
 def test_data_a_week_late_revises_its_windows_and_all_that_was_learned_since(tmp_path):
-    week_ago, today = pair_readings(NOON - 7 * DAY, NOON - 7 * DAY + 7200), pair_readings(NOON, NOON + 600)
+    week_ago, today = (
+        pair_readings(NOON - 7 * DAY, NOON - 7 * DAY + 7200),
+        pair_readings(NOON, NOON + 600),
+    )
     rig = all_at_once(tmp_path / "late", today)
     unlearned = rig.windows("fitted")[NOON + 60]["mean"]
     for _ in range(3):
@@ -117,7 +120,9 @@ def test_data_a_week_late_revises_its_windows_and_all_that_was_learned_since(tmp
     reference = all_at_once(tmp_path / "prompt", {s: week_ago[s] + today[s] for s in today})
     assert_same(results(rig), results(reference))
     assert abs(rig.windows("fitted")[NOON + 60]["mean"] - unlearned) > 5
-    assert any(line.startswith("revised_window_1m,channel=fitted,revision=000002") for line in rig.lines())
+    assert any(
+        line.startswith("revised_window_1m,channel=fitted,revision=000002") for line in rig.lines()
+    )
 
 
 def test_learned_state_survives_a_restart_without_a_window_being_written_again(tmp_path):

@@ -35,7 +35,10 @@ def test_reprocess_works_through_the_service_and_without_it(tmp_path, mosquitto,
         site.configure({"roof": station({"x": {"scale": 3}})})
         assert "Reprocessed roof" in invoke("reprocess", "-c", site.config).output
         assert means(influxdb) == [15] * 10
-        assert "did you mean 'roof'" in invoke("reprocess", "-c", site.config, "--station", "rof").output
+        assert (
+            "did you mean 'roof'"
+            in invoke("reprocess", "-c", site.config, "--station", "rof").output
+        )
 
 
 def test_lines_that_influxdb_refuses_block_nothing_and_can_be_sent_again(tmp_path, mosquitto):
@@ -51,7 +54,9 @@ def test_lines_that_influxdb_refuses_block_nothing_and_can_be_sent_again(tmp_pat
     ):
         site.start("process")
         peer.publish(readings(NOON, NOON + 600, x=1, y=2))
-        wait_for(lambda: site.metric("processor", "discarded_total", reason="influxdb_refused") == 11)
+        wait_for(
+            lambda: site.metric("processor", "discarded_total", reason="influxdb_refused") == 11
+        )
         assert sum("channel=x" in line for line in set(influxdb.stored)) == 11
         assert "type conflict" in invoke("letters", "-c", site.config).output
         first = json.loads(invoke("letters", "-c", site.config, "--json").stdout.splitlines()[0])
@@ -62,7 +67,9 @@ def test_lines_that_influxdb_refuses_block_nothing_and_can_be_sent_again(tmp_pat
         assert "no dead letters" in invoke("letters", "-c", site.config).output
 
 
-def test_an_outage_of_influxdb_shows_as_a_backlog_that_outlives_a_kill(tmp_path, mosquitto, influxdb):
+def test_an_outage_of_influxdb_shows_as_a_backlog_that_outlives_a_kill(
+    tmp_path, mosquitto, influxdb
+):
     with Proxy(influxdb) as link, Site(tmp_path, None, mosquitto, link) as site:
         link.cut()
         service = site.start("process")
@@ -120,7 +127,10 @@ HEAVY = "import atexit, sys; atexit.register(lambda: print('loaded:', {'numpy', 
 @pytest.mark.parametrize("command", ["--help", "check", "alarms", "status"])
 def test_quick_commands_load_neither_numpy_nor_pvlib(tmp_path, command):
     corrections = {"c": {"model": "lillo_bravo", "input": "x"}}
-    site = Site(tmp_path, {"roof": station({"x": {"quantity": "ghi", "sensor": "cmp21"}}, corrections=corrections)})
+    site = Site(
+        tmp_path,
+        {"roof": station({"x": {"quantity": "ghi", "sensor": "cmp21"}}, corrections=corrections)},
+    )
     Rig(site.state).db.close()
     code = f"{HEAVY}\nfrom logger_bridge.cli import main; main()"
     words = [sys.executable, "-c", code, command, "-c", site.config]

@@ -53,16 +53,23 @@ def test_row_1_a_dead_unit_is_backed_off_and_alarmed_and_the_others_go_on(tmp_pa
             sooner += "\nfrom logger_bridge.mqtt import announcer; announcer._EVERY = 1"
             service = site.start("run", sooner)
             wait_for(lambda: min(len(witness.values(name)) for name in ("u1", "u3")) >= 10)
-            alarms = wait_for(lambda: "u2" in (text := invoke("alarms", "-c", site.config).output) and text)
+            alarms = wait_for(
+                lambda: "u2" in (text := invoke("alarms", "-c", site.config).output) and text
+            )
             service.stop()
             assert "u1" not in alarms
-            assert site.metric("collector", "reads_total", source="u2") <= 0.6 * len(witness.values("u1"))
+            assert site.metric("collector", "reads_total", source="u2") <= 0.6 * len(
+                witness.values("u1")
+            )
 
 
 @pytest.mark.parametrize(
     ("command", "fault"),
     [
-        ("process", "from logger_bridge.mqtt.link import Link; Link._on_message = lambda *_: 1 / 0"),
+        (
+            "process",
+            "from logger_bridge.mqtt.link import Link; Link._on_message = lambda *_: 1 / 0",
+        ),
         ("collect", "from logger_bridge.collector.tray import Tray; Tray.put = lambda *_: 1 / 0"),
     ],
     ids=["in the message callback", "in a poller"],
@@ -118,5 +125,7 @@ def test_sighup_reloads_without_losing_a_reading_and_refuses_a_bad_file(tmp_path
             bus.stop()
             wait_for(lambda: stored_count(influxdb, length="2s") == len(witness.values()))
             assert service.stop() == 0
-            reads = site.metric("collector", "reads_total") - site.metric("collector", "read_failures_total")
+            reads = site.metric("collector", "reads_total") - site.metric(
+                "collector", "read_failures_total"
+            )
             assert reads == len(witness.values())

@@ -40,7 +40,9 @@ class Site:
         """`prelude` is Python that runs first, to bring a fault about."""
         code = f"{prelude}\nfrom logger_bridge.cli import main\nmain()"
         words = [sys.executable, "-c", code, name, "-c", self.config]
-        process = Bridge(words, self.folder / f"{name}.log", {"OMP_NUM_THREADS": "1", **(env or {})})
+        process = Bridge(
+            words, self.folder / f"{name}.log", {"OMP_NUM_THREADS": "1", **(env or {})}
+        )
         self._processes.append(process)
         return process
 
@@ -139,8 +141,12 @@ def stored_statistics(influxdb, channel="x", length="1m", station="roof"):
     rows = influxdb.query(
         f"SELECT * FROM window_{length} WHERE channel = '{channel}' AND station = '{station}'"
     )
-    return {r["time"]: tuple(r[key] for key in ("count", "mean", "min", "max", "std")) for r in rows}
+    return {
+        r["time"]: tuple(r[key] for key in ("count", "mean", "min", "max", "std")) for r in rows
+    }
 
 
 def stored_count(influxdb, channel="x", length="1m", station="roof"):
-    return sum(window[0] for window in stored_statistics(influxdb, channel, length, station).values())
+    return sum(
+        window[0] for window in stored_statistics(influxdb, channel, length, station).values()
+    )

@@ -30,7 +30,11 @@ def cell_source(simulator, unit=1, every="100ms", **keys):
 
 def polled_station(simulator, **more_sources):
     channels = {"x": {"from": "cell.irradiance", "quantity": "other"}}
-    return {**PLACE, "sources": {"cell": cell_source(simulator), **more_sources}, "channels": channels}
+    return {
+        **PLACE,
+        "sources": {"cell": cell_source(simulator), **more_sources},
+        "channels": channels,
+    }
 
 
 def append_records(path, values):

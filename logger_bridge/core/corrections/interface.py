@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from logger_bridge.core.frame import Frame, Stateful
+from logger_bridge.core.frame import Frame, State, Stateful
 from logger_bridge.physics.arrays import Floats, Ints
 
 
@@ -36,3 +36,13 @@ class Correction(Stateful, Protocol):
 
     def correct(self, frame: Frame) -> Corrected:
         """Correct each window with what was learned before it, and learn from the sound ones."""
+
+
+class Stateless:
+    """The base of a model that learns nothing."""
+
+    def state(self) -> State:
+        return {}
+
+    def restore(self, state: State) -> None:
+        """There is nothing to carry on from."""

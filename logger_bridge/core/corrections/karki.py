@@ -72,4 +72,6 @@ class Karki(Tutored):
             provisional = (day & (taught.experience < _PROVISIONAL_FOR)) * int(Flag.PROVISIONAL)
             parameters = {"c1": c1, "c2": c2, "gain": c1 + c2 / _TYPICAL_LIGHT}
         slope = np.where(day, c1, 1.0)
-        return Corrected({"": Output(slope * silicon + c2 * day, slope, qc=provisional)}, parameters)
+        return Corrected(
+            {"": Output(slope * silicon + c2 * day, slope, qc=provisional)}, parameters
+        )

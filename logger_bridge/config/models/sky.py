@@ -1,0 +1,43 @@
+"""Keys that the models with weather inputs share."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from pydantic import Field
+
+from logger_bridge.config.channels import Quantity
+from logger_bridge.config.corrections import CorrectionSettings
+from logger_bridge.config.problems import Problem
+from logger_bridge.config.station import Station
+
+WEATHER: tuple[Quantity, ...] = ("temp_air", "relative_humidity", "pressure")
+
+
+class WeatherSettings(CorrectionSettings):
+    """A model that uses the weather, where it is measured."""
+
+    channel_keys = (*CorrectionSettings.channel_keys, *WEATHER)
+
+    temp_air: str | None = None
+    """The channel to use, where the station has several."""
+    relative_humidity: str | None = None
+    """Likewise."""
+    pressure: str | None = None
+    """Likewise. Without one, the altitude gives it."""
+
+    def problems(self, station: Station) -> Iterator[Problem]:
+        for quantity in WEATHER:
+            yield from self.ancillary_problems(station, quantity, quantity)
+
+
+class SpectralSettings(WeatherSettings):
+    """A model that estimates the spectrum."""
+
+    clouds: Literal["droplet", "sedes2", "grey"] = "droplet"
+    """How clouds change the spectrum; `grey` keeps the clear sky's."""
+    aod: float = Field(default=0.1, ge=0, le=1.5)
+    """The site's usual aerosol optical depth at 500 nm."""
+    angstrom_exponent: float = Field(default=1.14, ge=0, le=2.5)
+    """Of the site's aerosol: near 0.3 for desert dust, near 1.8 for smoke."""
+    precipitable_water: float = Field(default=1.42, ge=0.1, le=8)
+    """In cm, for when air temperature or humidity is missing."""
