@@ -72,6 +72,26 @@ class Line:
         finally:
             self._quiet_from = time.monotonic()
 
+    def send(self, data: bytes, framing: Framing) -> None:
+        """With `receive`, for a protocol in which the device may speak first."""
+        try:
+            os.write(self._opened(framing), data)
+        except (OSError, termios.error) as error:
+            self.disconnect()
+            raise self._explain(error) from None
+
+    def receive(self, timeout: float) -> bytes:
+        """Whatever arrives next; nothing once the time is up."""
+        if self._handle is None or timeout <= 0 or not self._poller.poll(timeout * 1000):
+            return b""
+        try:
+            if chunk := os.read(self._handle.fileno(), _CHUNK):
+                return chunk
+            raise OSError("closed at the other end")
+        except OSError as error:
+            self.disconnect()
+            raise self._explain(error) from None
+
     def disconnect(self) -> None:
         """Close the port or connection; the next exchange opens it again."""
         handle, self._handle, self._silences = self._handle, None, 0
@@ -87,12 +107,17 @@ class Line:
                 self.disconnect()
 
     def _prepare(self, framing: Framing) -> int:
-        is_serial = self.endpoint.scheme == "serial"
-        if is_serial:
+        if self.endpoint.scheme == "serial":
             # Devices tell frames apart by 3.5 characters of silence, and at least 1.75 ms.
             gap = max(3.5 * framing.character_seconds, 0.00175)
             time.sleep(max(0.0, self._quiet_from + gap - time.monotonic()))
-        if (is_serial and framing != self._framing) or not self._discard_input():
+        if not self._discard_input():
+            self.disconnect()
+        return self._opened(framing)
+
+    def _opened(self, framing: Framing) -> int:
+        is_serial = self.endpoint.scheme == "serial"
+        if is_serial and framing != self._framing:
             self.disconnect()
         if self._handle is None:
             self._handle = self._open_port(framing) if is_serial else self._connect()

@@ -110,5 +110,5 @@ class LineSettings(SourceSettings):
     def bus(self) -> str:
         return str(self.endpoint)
 
-    def sample_period(self) -> float:
+    def sample_period(self) -> float | None:
         return self.every

@@ -8,6 +8,9 @@ from drivers.files.reader import Piece, Place, Reader
 from drivers.files.records import folded
 from drivers.files.settings import FileSettings
 from drivers.files.text import TextReader
+from drivers.files.tob import Tob1Reader, Tob3Reader
+
+_BINARY = {b'"TOB1"': Tob1Reader, b'"TOB3"': Tob3Reader}
 
 
 class DataFile:
@@ -23,9 +26,13 @@ class DataFile:
     def reader(self, file: BinaryIO, place: Place, *, final: bool) -> Reader:
         """Raises FormatError."""
         if self._reader is None or place.heading_offset != self._heading_offset:
-            self._reader = TextReader(
-                self.path, file, place, self._settings, self._wanted, final=final
-            )
+            file.seek(0)
+            if binary := _BINARY.get(file.read(6)):
+                self._reader = binary(self.path, file, self._settings, self._wanted)
+            else:
+                self._reader = TextReader(
+                    self.path, file, place, self._settings, self._wanted, final=final
+                )
             self._heading_offset = place.heading_offset
         return self._reader
 

@@ -34,7 +34,7 @@ class Encoding:
         return cls(codec, code_page)
 
     def read(self, file: BinaryIO, offset: int, size: int, *, final: bool) -> list[str]:
-        """About `size` bytes of lines with their ends. The last needs none if the file is `final`."""
+        """About `size` bytes of lines with their ends. The last of a `final` file needs none."""
         while True:
             file.seek(offset)
             data = file.read(size)

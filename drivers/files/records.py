@@ -99,7 +99,7 @@ class Fields:
             bursts = zip(*(records.columns[at] for at in positions), strict=True)
             for index, burst in enumerate(bursts):
                 good = [value for value in burst if isfinite(value) and value not in missing]
-                # Closing up a hole would shift the samples after it in time; an unused tail is fine.
+                # Closing up a hole would shift the later samples in time; an unused tail is fine.
                 if tuple(good) != burst[: len(good)]:
                     records.refuse(index, "bad_burst", f"{name} lacks samples, and is left out")
                 elif good:

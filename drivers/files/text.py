@@ -66,9 +66,12 @@ class TextReader:
     def read(self, file: BinaryIO, place: Place, *, final: bool) -> Piece:
         place.pace.interval = place.pace.interval or self._interval
         needs_interval = self._settings.label in ("start", "middle")
-        if needs_interval and self._is_lone and not (final or self.table.interval):
-            if not place.pace.interval:
-                return Piece()  # only the second record will tell where the first one ends
+        if (
+            needs_interval
+            and self._is_lone
+            and not (final or self.table.interval or place.pace.interval)
+        ):
+            return Piece()  # only the second record will tell where the first one ends
         lines = self._encoding.read(file, place.offset, BATCH_BYTES, final=final)
         if lines[:1] == ["\n"] and self._follows_return(file, place.offset):
             place.offset += self._encoding.size([lines.pop(0)])
@@ -122,7 +125,7 @@ class TextReader:
         clock = self._layout.clock
         order = self._settings.date_order or evident_order(map(clock.text, rows))
         reader = StampReader(self._settings.time_format, lambda day: order or any_order(day))
-        stamps, timed = [], []
+        stamps, timed = [], list[list[str]]()
         for row in rows:
             if self._is_heading(row) and timed:
                 break

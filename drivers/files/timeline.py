@@ -85,7 +85,7 @@ class Timeline:
         if not self._earliest <= time < _LATEST:
             raise ValueError("its time is that of a damaged record or of a clock that was not set")
         if not is_utc:
-            time = self._to_utc(time)
+            time = self.to_utc(time)
         pace = self._pace
         if not self._declared and pace.last is not None and (step := abs(time - pace.last)):
             if pace.interval and abs(step - pace.interval) <= _JITTER * pace.interval:
@@ -118,7 +118,8 @@ class Timeline:
             self._intervals[first:] = [step] * (len(self._times) - first)
             pace.interval, pace.other_steps = step, 0
 
-    def _to_utc(self, wall: float) -> float:
+    def to_utc(self, wall: float) -> float:
+        """Raises ValueError for a time that summer time skips."""
         before, after = self._offsets_at(wall)
         if before < after and self._offsets_at(wall - 0.001) != (before, before):
             raise ValueError(

@@ -47,7 +47,7 @@ def cluster_sums(
         published,
         thermopile * cell,
     )
-    return np.array([np.bincount(cluster, term, 63) for term in terms]).reshape(6, 7, 9)
+    return np.array([np.bincount(cluster, term, 63) for term in terms], float).reshape(6, 7, 9)
 
 
 def retrain(sums: Floats) -> Floats:

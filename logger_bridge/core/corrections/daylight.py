@@ -4,7 +4,7 @@ import numpy as np
 
 from logger_bridge.core.flags import Flag
 from logger_bridge.core.frame import Frame
-from logger_bridge.physics.arrays import Floats, Ints
+from logger_bridge.physics.arrays import Bools, Floats, Ints
 
 _BRIGHTEST = 3000.0
 
@@ -22,6 +22,12 @@ class Daylight:
         """From these windows back to all."""
         result = np.full(len(self.rows), elsewhere)
         result[self.rows] = values
+        return result
+
+    def among(self, chosen: Bools) -> Bools:
+        """A choice of these windows, as a choice of all."""
+        result = self.rows.copy()
+        result[self.rows] = chosen
         return result
 
     @property

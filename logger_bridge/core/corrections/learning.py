@@ -19,7 +19,9 @@ _KEPT_AFTER_CLEANING = 0.05
 class Learner(Protocol):
     """What a model has learned. Made from its `state`, or from None to start afresh."""
 
-    parameters: Sequence[float]
+    @property
+    def parameters(self) -> Sequence[float]:
+        """What the model needs of it."""
 
     def learn(self, rows: Floats, kept: float) -> None:
         """Take in a lesson, after cutting the weight of all earlier ones to the share `kept`."""

@@ -1,5 +1,7 @@
 """`peterson`: between a thermopile and a reference cell, by spectrum and angle of incidence."""
 
+from functools import partial
+
 import numpy as np
 
 from logger_bridge.config.models.peterson import PetersonSettings
@@ -26,6 +28,7 @@ from logger_bridge.physics.spectral.sensor import SiliconSensor
 _MIN_ELEVATION = 2.0
 _CELL_WARMING = 25.0
 _CLEAR_DNI, _CLEAR_ANGLE = 300.0, 75.0
+_OVERCAST, _MIN_LIGHT = 0.9, 50.0
 _STEADY = 0.02  # change of the clearness index in a minute
 
 
@@ -47,12 +50,15 @@ class _Medians:
 
 
 class Peterson:
-    """Eq. 9 or eq. 10. Below 2 degrees the input passes unchanged."""
+    """Eq. 9 or eq. 10. Below 2 degrees the input passes unchanged.
+
+    Overcast windows tune a second pair of constants, blended in above a diffuse share of a half.
+    """
 
     def __init__(self, settings: PetersonSettings, station: Station, seconds: int) -> None:
         self._settings, self._plane = settings, station.signal(settings.input)
         self._from_cell = settings.from_cell(station)
-        names = (settings.input, settings.reference)
+        names: list[str | None] = [settings.input, settings.reference]
         self._cell, self._thermopile = names if self._from_cell else names[::-1]
         cell, thermopile = (
             station.signal(name).sensor if name else None for name in (self._cell, self._thermopile)
@@ -73,38 +79,47 @@ class Peterson:
             self._compensated = cell == "imt" or is_compensated(station, self._cell)
         start = (settings.k_rc, settings.k_py)
         enough = settings.tuning if settings.freeze else np.inf
-        self._tutor = Tutor(lambda s: _Medians(s, start), station, names, settings.memory, enough)
+        self._tutors = {
+            sky: Tutor(partial(_Medians, start=first), station, names, settings.memory, enough)
+            for sky, first in (("clear", start), ("overcast", (np.nan, np.nan)))
+        }
         self._last = [0.0, 0.0]
         """The end and clearness of the last daylight window."""
 
     def correct(self, frame: Frame) -> Corrected:
         settings, day = self._settings, Daylight(frame, self._settings.input, _MIN_ELEVATION)
         reading = day.frame.mean(settings.input)
-        cell, thermopile, clear = self._see(day.frame, reading)
+        cell, thermopile, clear, diffuse = self._see(day.frame, reading)
         if self._from_cell:  # the sky was judged by the cell's low reading: once more
-            cell, thermopile, clear = self._see(day.frame, reading * thermopile / cell)
-        clear &= self._steady(day.frame, reading)
-        cell, thermopile = day.spread(cell), day.spread(thermopile)
+            cell, thermopile, clear, diffuse = self._see(day.frame, reading * thermopile / cell)
+        steady = self._steady(day.frame, reading)
+        clear, overcast = day.among(steady & clear), day.among(steady & (diffuse > _OVERCAST))
+        cell, thermopile, diffuse = map(day.spread, (cell, thermopile, diffuse))
 
-        k_rc, k_py = np.full(len(frame), settings.k_rc), np.full(len(frame), settings.k_py)
+        ratio = np.full(len(frame), settings.k_py / settings.k_rc)
         flags, parameters = day.flags, {}
         if settings.learn and settings.reference:
             # The modelled spectrum is scaled to the thermopile's reading in eqs. 3 and 5.
             with np.errstate(invalid="ignore", divide="ignore"):
                 measured = frame.sound_mean(self._thermopile) / frame.sound_mean(self._cell)
-            usable = (day.spread(clear * 1.0) == 1) & (measured > 0.5) & (measured < 2)
-            taught = self._tutor.teach(frame, usable, cell * measured, thermopile)
+            usable = (measured > 0.5) & (measured < 2) & (frame.mean(settings.input) > _MIN_LIGHT)
+            taught, dull = (
+                tutor.teach(frame, usable & sky, cell * measured, thermopile)
+                for tutor, sky in zip(self._tutors.values(), (clear, overcast), strict=True)
+            )
             k_rc, k_py = taught.parameters
+            ratio, under_cloud = k_py / k_rc, dull.parameters[1] / dull.parameters[0]
+            ratio += np.nan_to_num(np.clip(2 * diffuse - 1, 0, 1) * (under_cloud - ratio))
             flags |= (day.rows & (taught.experience < settings.tuning)) * int(Flag.PROVISIONAL)
             gain = k_rc / k_py if self._from_cell else k_py / k_rc
             parameters = {"k_rc": k_rc, "k_py": k_py, "gain": gain}
-        to_cell = otherwise(k_py / k_rc * cell / thermopile, 1.0)
+        to_cell = otherwise(ratio * cell / thermopile, 1.0)
         factor = 1 / to_cell if self._from_cell else to_cell
         output = Output(factor * frame.mean(settings.input), factor, qc=flags)
         return Corrected({"": output}, parameters)
 
-    def _see(self, frame: Frame, poa: Floats) -> tuple[Floats, Floats, Bools]:
-        """Each sensor's signal per W/m2 in the plane, 1 at STC; and where the sun is out."""
+    def _see(self, frame: Frame, poa: Floats) -> tuple[Floats, Floats, Bools, Floats]:
+        """Each sensor's signal per W/m2 in the plane, 1 at STC; clear sun; the diffuse share."""
         settings, sun = self._settings, frame.sun
         tilt, azimuth = frame.orientation(self._plane)
         sky = self._sky(frame, np.maximum(poa, 1.0), tilt, azimuth)
@@ -122,7 +137,7 @@ class Peterson:
             for row, (seen, stc) in enumerate(zip((reaching, light), self._at_stc, strict=True))
         )
         sunny = (sky.dni > _CLEAR_DNI) & (np.maximum(light.aoi, sun.zenith) < _CLEAR_ANGLE)
-        return np.maximum(cell, 0.2), thermopile, sunny
+        return np.maximum(cell, 0.2), thermopile, sunny, sky.dhi / np.maximum(sky.ghi, 1e-3)
 
     def _sky(self, frame: Frame, poa: Floats, tilt: Floats, azimuth: Floats) -> Sky:
         """Measured components where they explain the light in the plane, else modelled ones."""
@@ -142,11 +157,14 @@ class Peterson:
         index = np.concatenate([self._last[1:], clearness(reading, frame.sun)])
         self._last = [float(ends[-1]), float(index[-1])]
         slack = _STEADY * np.sqrt(frame.seconds / 60)
-        return (np.diff(ends) == frame.seconds) & (np.abs(np.diff(index)) < slack)
+        return np.logical_and(np.diff(ends) == frame.seconds, np.abs(np.diff(index)) < slack)
 
     def state(self) -> State:
-        return {"tutor": self._tutor.state(), "last": list(self._last)}
+        return {"last": list(self._last)} | {
+            sky: each.state() for sky, each in self._tutors.items()
+        }
 
     def restore(self, state: State) -> None:
-        self._tutor.restore(state["tutor"])
+        for sky, tutor in self._tutors.items():
+            tutor.restore(state[sky])
         self._last = list(state["last"])

@@ -43,7 +43,7 @@ class BandTable:
         def per_watt(reference: Floats, band: tuple[float, float]) -> list[float]:
             edges, spectral = refine(np.ones(1), [band], reference)
             middle = (edges[1:] + edges[:-1]) / 2
-            return [response(middle) @ (spectral * np.diff(edges)) for response in responses]
+            return [float(each(middle) @ (spectral * np.diff(edges))) for each in responses]
 
         clear = clear_sky(_ZENITHS, pressure=pressure)
         self._beam, self._diffuse = (

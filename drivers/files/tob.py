@@ -1,0 +1,185 @@
+"""TOB1 and TOB3 files."""
+
+import re
+import struct
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from drivers.files.binary import CAMPBELL_EPOCH, RecordFormat
+from drivers.files.lines import split_cells
+from drivers.files.reader import BATCH_BYTES, FormatError, NoRecordsError, Piece, Place, identity_of
+from drivers.files.records import Fields, Records, refusal
+from drivers.files.settings import FileSettings
+from drivers.files.timeline import AFTER_1990, Timeline, usual_step
+from drivers.interface import Table
+
+_LONGEST_LINE = 1 << 20
+_CLOCK_COLUMNS = ("SECONDS", "NANOSECONDS")
+_SECONDS = {"NSEC": 1e-9, "USEC": 1e-6, "MSEC": 1e-3, "SEC": 1, "MIN": 60, "HR": 3600, "DAY": 86400}
+_FRAME_HEADER, _FOOTER = struct.Struct("<III"), struct.Struct("<HH")
+_OFFSET_BITS, _EMPTY, _SPLIT = 0x07FF, 1 << 13, 1 << 14
+
+Found = list[tuple[int, float]]
+"""Records: where each begins in the data, and the time that the logger's clock showed."""
+
+
+class _BinaryReader:
+    """A text heading, then blocks of one size."""
+
+    _HEADING_LINES: int
+    _block: int
+    _name: str
+    _declared: float | None = None
+
+    def __init__(
+        self, path: Path, file: BinaryIO, settings: FileSettings, wanted: Collection[str] | None
+    ) -> None:
+        self._path, self._settings = path, settings
+        file.seek(0)
+        lines = [file.readline(_LONGEST_LINE) for _ in range(self._HEADING_LINES)]
+        if not lines[-1].endswith(b"\n"):
+            raise NoRecordsError(f"{path} holds no records")
+        self._start = file.tell()
+        rows = split_cells([line.decode("cp1252", "replace").strip() for line in lines], ",")
+        names, units, _, types = rows[-4:]
+        try:
+            if not names or len(names) != len(types):
+                raise ValueError("it has not as many names as types")
+            self._format = RecordFormat(types)
+            self._study(rows)
+        except (ValueError, LookupError) as error:
+            raise FormatError(
+                f"{path}: its heading cannot be read ({error}); collect it again, or as TOA5"
+            ) from None
+        names = ["" if name in _CLOCK_COLUMNS else name for name in names]
+        self._fields = Fields(names, units, settings, wanted)
+        self.identity = identity_of(rows[0])
+        first = self._find(self._blocks(file, self._start), Piece(), self._start)
+        times = [time for _, time in first if time >= AFTER_1990]
+        self.first_time = times[0] if times else 0.0
+        interval = settings.interval or self._declared or usual_step(times)
+        self.table = Table(self._name, self._fields.units, interval)
+
+    def _study(self, rows: list[list[str]]) -> None:
+        raise NotImplementedError
+
+    def _find(self, data: bytes, piece: Piece, offset: int) -> Found:
+        raise NotImplementedError
+
+    def _blocks(self, file: BinaryIO, offset: int) -> bytes:
+        file.seek(offset)
+        data = file.read(max(1, BATCH_BYTES // self._block) * self._block)
+        return data[: len(data) - len(data) % self._block]
+
+    def read(self, file: BinaryIO, place: Place, *, final: bool) -> Piece:
+        offset, piece, found = max(place.offset, self._start), Piece(), Found()
+        # A card's file is made at its full size, so frames that are unused now may fill later.
+        while (data := self._blocks(file, offset)) and not (
+            (found := self._find(data, piece, offset)) or piece.refused
+        ):
+            offset += len(data)
+        if not data:
+            return piece
+        starts = [start for start, _ in found]
+        records = Records(
+            [(time, False) for _, time in found],
+            {at: self._format.column(at, data, starts) for at in self._fields.positions},
+            lambda index: self._origin(data, offset, starts[index], self._format.size),
+            piece.refused,
+        )
+        place.pace.interval = place.pace.interval or self.table.interval
+        timeline = Timeline(self._settings, place.pace, interval=self._declared)
+        piece.readings, piece.more = self._fields.readings(records, timeline), True
+        if not place.offset and not self._settings.timezone:
+            piece.notices.append(f"{self._path}: its times are read as UTC; set `timezone`")
+        used = (starts[-1] // self._block + 1) * self._block if starts else len(data)
+        place.offset = offset + used
+        return piece
+
+    def near_end(self, file: BinaryIO, size: int) -> Place:
+        for block in range((size - self._start) // self._block - 1, -1, -1):
+            file.seek(offset := self._start + block * self._block)
+            if self._find(file.read(self._block), Piece(), offset):
+                return Place(offset)
+        return Place()
+
+    def _origin(self, data: bytes, offset: int, start: int, size: int) -> tuple[str, str]:
+        return f"{self._path}, byte {offset + start}", data[start : start + size].hex()
+
+
+class Tob1Reader(_BinaryReader):
+    """Records one after another, each with its time."""
+
+    _HEADING_LINES = 5
+
+    def _study(self, rows: list[list[str]]) -> None:
+        self._name, self._block = rows[0][7], self._format.size
+        if "SECONDS" not in rows[1] or not self._block:
+            raise ValueError("it was collected without time stamps")
+        self._clock = [rows[1].index(name) for name in _CLOCK_COLUMNS if name in rows[1]]
+
+    def _find(self, data: bytes, piece: Piece, offset: int) -> Found:
+        starts = range(0, len(data), self._block)
+        seconds, *more = (self._format.column(at, data, starts) for at in self._clock)
+        nanoseconds = more[0] if more else [0.0] * len(starts)
+        return [
+            (start, CAMPBELL_EPOCH + whole + part / 1e9)
+            for start, whole, part in zip(starts, seconds, nanoseconds, strict=True)
+        ]
+
+
+class Tob3Reader(_BinaryReader):
+    """Frames of records, each frame with one time and with a stamp that proves it is in use."""
+
+    _HEADING_LINES = 6
+
+    def _study(self, rows: list[list[str]]) -> None:
+        self._name, interval, frame, _, stamp, resolution = rows[1][:6]
+        count, unit = interval.split()
+        self._step = int(count) * _SECONDS[unit.upper()]
+        self._declared, self._block, self._stamp = self._step or None, int(frame), int(stamp)
+        if not (tick := re.fullmatch(r"SEC(\d*)([MUN]SEC)", resolution.upper())):
+            raise ValueError(f"the resolution {resolution[:20]!r} is not known")
+        self._tick = int(tick[1] or 1) * _SECONDS[tick[2]]
+        room = self._block - _FRAME_HEADER.size - _FOOTER.size
+        if not 0 < self._format.size <= room <= _LONGEST_LINE:
+            raise ValueError("its records do not fit its frames")
+        if not self._step and room >= 2 * self._format.size:
+            raise ValueError("the records of an event table have no known times in TOB3")
+
+    def _find(self, data: bytes, piece: Piece, offset: int) -> Found:
+        found: Found = []
+        for frame in range(0, len(data), self._block):
+            try:
+                parts = sorted(self._parts(data, frame))
+            except ValueError:
+                origin = self._origin(data, offset, frame, self._block)
+                piece.refused.append(refusal("bad_row", "the frame is damaged", *origin))
+                continue
+            for start, end in parts:
+                seconds, ticks, _ = _FRAME_HEADER.unpack_from(data, start)
+                last = end - _FOOTER.size - self._format.size
+                starts = range(start + _FRAME_HEADER.size, last + 1, self._format.size)
+                whole, part = CAMPBELL_EPOCH + seconds, ticks * self._tick
+                found += [(at, whole + (part + n * self._step)) for n, at in enumerate(starts)]
+        return found
+
+    def _parts(self, data: bytes, frame: int) -> Iterator[tuple[int, int]]:
+        """The start and end of a frame, or of the parts of a split one."""
+        end = frame + self._block
+        flags, stamp = _FOOTER.unpack_from(data, end - _FOOTER.size)
+        if stamp not in (self._stamp, self._stamp ^ 0xFFFF):
+            return
+        if not flags & _SPLIT:
+            if not flags & _EMPTY:
+                yield frame, end
+            return
+        end -= flags & _OFFSET_BITS
+        while end > frame:
+            length = _FOOTER.unpack_from(data, max(end - _FOOTER.size, 0))[0] & _OFFSET_BITS
+            body = length - _FRAME_HEADER.size - _FOOTER.size
+            if body < 0 or body % self._format.size or end - length < frame:
+                raise ValueError
+            yield end - length, end
+            end -= length
