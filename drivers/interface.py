@@ -95,6 +95,14 @@ class Browsable(Protocol):
         """The last record alone, without reading those before it where that is slow."""
 
 
+@runtime_checkable
+class KnowsUnits(Protocol):
+    """Optional, for a polled driver: what `probe` shows beside each value."""
+
+    def units(self) -> Mapping[str, str]:
+        """By field name, as of the last read."""
+
+
 class SourceSettings(Settings):
     """The keys of one source in the configuration. Importing a subclass must be cheap."""
 

@@ -6,7 +6,13 @@ from pathlib import Path
 
 import click
 
-from logger_bridge.cli.options import config_option, end_option, period, start_option
+from logger_bridge.cli.options import (
+    config_option,
+    end_option,
+    period,
+    replayed_option,
+    start_option,
+)
 from logger_bridge.errors import BridgeError
 
 
@@ -35,11 +41,7 @@ from logger_bridge.errors import BridgeError
     metavar="ZONE",
     help="Of the times written, and of --from and --to: Europe/Madrid or -05:00.",
 )
-@click.option(
-    "--replayed",
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="Read the --out folder of a replay, not the live store.",
-)
+@replayed_option
 @click.option(
     "--out",
     "-o",

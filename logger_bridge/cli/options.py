@@ -24,6 +24,11 @@ start_option = click.option(
 end_option = click.option(
     "--to", "--end", "end", metavar="TIME", help="End of the period; a date means its 00:00."
 )
+replayed_option = click.option(
+    "--replayed",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="Read the --out folder of a replay, not the live store.",
+)
 
 END_OF_TIME = 2.0**40
 

@@ -44,6 +44,17 @@ REFERENCE_CELLS = frozenset({"imt", "atersa", "reference_cell"})
 PHOTODIODES = frozenset({"li200", "photodiode"})
 SILICON = REFERENCE_CELLS | PHOTODIODES
 
+UNITS = {
+    **dict.fromkeys(IRRADIANCES, "W/m²"),
+    **dict.fromkeys(TEMPERATURES, "°C"),
+    "relative_humidity": "%",
+    "pressure": "Pa",
+    "wind_speed": "m/s",
+    "wind_direction": "°",
+    "p_mp": "W",
+    "other": "",
+}
+
 _UNFIT_FOR_A_NAME = re.compile(r"[\x00-\x1f\x7f-\x9f/+#\\]")
 
 

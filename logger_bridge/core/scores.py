@@ -7,7 +7,7 @@ import numpy as np
 from logger_bridge.config.corrections import Comparison
 from logger_bridge.core.flags import Flag
 from logger_bridge.core.frame import Frame, State
-from logger_bridge.physics.arrays import Floats
+from logger_bridge.physics.arrays import Bools, Floats
 
 MIN_ELEVATION = 5.0
 FIGURES = (
@@ -32,8 +32,22 @@ class Score:
     """`FIGURES`, in the channel's unit; none `_before` where there is nothing to compare."""
 
 
+def scored_windows(frame: Frame, pair: Comparison) -> Bools:
+    """Daylight windows in which input and reference are present and unflagged."""
+    after = frame.channels[pair.after]
+    scored = (
+        (frame.sun.elevation > MIN_ELEVATION)
+        & frame.sound(pair.reference)
+        & np.isfinite(after.mean)
+        & (after.qc & ~int(SCORED_DESPITE) == 0)
+    )
+    if pair.before:
+        scored &= np.isfinite(frame.mean(pair.before))
+    return scored
+
+
 class Scorer:
-    """Sums one comparison over daylight windows in which input and reference are unflagged."""
+    """Sums one comparison over its `scored_windows`."""
 
     def __init__(self, comparison: Comparison) -> None:
         self._comparison = comparison
@@ -42,15 +56,7 @@ class Scorer:
     def update(self, frame: Frame, every: int) -> list[Score]:
         """Take in a frame. Returns a score for each span of `every` seconds that gained windows."""
         pair = self._comparison
-        after = frame.channels[pair.after]
-        scored = (
-            (frame.sun.elevation > MIN_ELEVATION)
-            & frame.sound(pair.reference)
-            & np.isfinite(after.mean)
-            & (after.qc & ~int(SCORED_DESPITE) == 0)
-        )
-        if pair.before:
-            scored &= np.isfinite(frame.mean(pair.before))
+        scored = scored_windows(frame, pair)
         if not scored.any():
             return []
         reference = frame.mean(pair.reference)[scored]

@@ -53,6 +53,9 @@ class Sky:
         sky = cls(ghi, dni_by_closure(ghi, diffuse, sun.cos_zenith), diffuse)
         return sky if held.all() else sky.where(held, cls.from_ghi(ghi, sun))
 
+    def take(self, which: Bools) -> Self:
+        return type(self)(self.ghi[which], self.dni[which], self.dhi[which])
+
     def where(self, chosen: Bools, other: Self) -> Self:
         """This sky where `chosen`, and the other elsewhere."""
         pairs = ((self.ghi, other.ghi), (self.dni, other.dni), (self.dhi, other.dhi))

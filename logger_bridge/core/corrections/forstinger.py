@@ -57,7 +57,7 @@ class _Estimate:
     def improve(self, aod: Floats) -> Floats:
         """One round for the windows whose AOD is not NaN. Returns how far the factors moved."""
         rows, sun = np.isfinite(aod), self._frame.sun
-        sky = Sky(self.sky.ghi[rows], self.sky.dni[rows], self.sky.dhi[rows])
+        sky = self.sky.take(rows)
         new = self._diode.factors(
             sun.take(rows), sky, aod[rows], self._water[rows], self._celsius[rows]
         )

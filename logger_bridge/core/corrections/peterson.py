@@ -157,7 +157,7 @@ class Peterson:
         index = np.concatenate([self._last[1:], clearness(reading, frame.sun)])
         self._last = [float(ends[-1]), float(index[-1])]
         slack = _STEADY * np.sqrt(frame.seconds / 60)
-        return np.logical_and(np.diff(ends) == frame.seconds, np.abs(np.diff(index)) < slack)
+        return np.asarray((np.diff(ends) == frame.seconds) & (np.abs(np.diff(index)) < slack))
 
     def state(self) -> State:
         return {"last": list(self._last)} | {

@@ -1,0 +1,1 @@
+"""Work on stored windows: reports and calibrations."""

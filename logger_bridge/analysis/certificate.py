@@ -1,0 +1,57 @@
+"""Write a calibration down: the lines for the configuration, and a page to file."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from logger_bridge.analysis.calibration import Calibrated
+from logger_bridge.analysis.metrics import deviation
+from logger_bridge.analysis.pages import as_data_url, panels, render, scatter
+from logger_bridge.config.station import Station
+from logger_bridge.times import format_time
+
+
+def write_certificate(
+    folder: Path, place: str, station: Station, name: str, result: Calibrated, since: float
+) -> tuple[str, list[Path]]:
+    """Returns the dated calibration as YAML, and the two files."""
+    date = format_time(since).removesuffix("T00:00:00Z")
+    factors = ", ".join(f"{key}: {value:.4f}" for key, value in result.factors.items())
+    dated = f"calibrations:\n  - {{from: {date}, {factors}}}\n"
+
+    held = [key for key in ("ghi", "dhi", "dni") if _is_compared(result, key)]
+    figure, row = panels(len(held))
+    deviations = {}
+    for key, axes in zip(held, row, strict=True):
+        true = getattr(result.reference, key)
+        stages = {"before": getattr(result.before, key), "after": getattr(result.after, key)}
+        deviations[key.upper()] = {
+            stage: deviation(values, true, result.end, result.seconds)
+            for stage, values in stages.items()
+        }
+        scatter(axes, result.zenith, {stage: 100 * (v / true - 1) for stage, v in stages.items()})
+        axes.set(xlabel="solar zenith, degrees", ylabel=f"{key.upper()} less reference, %")
+    row[0].legend(markerscale=4)
+    page = render(
+        "certificate.html",
+        place=place,
+        station=station,
+        name=name,
+        settings=station.corrections[name],
+        result=result,
+        date=date,
+        dated=dated,
+        deviations=deviations,
+        plot=as_data_url(figure),
+    )
+    stem = re.sub(r"[^\w-]+", "_", f"calibration-{place}-{name}-{date[:10]}")
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = [folder / f"{stem}.yaml", folder / f"{stem}.html"]
+    for path, text in zip(paths, (dated, page), strict=True):
+        path.write_text(text, encoding="utf-8")
+    return dated, paths
+
+
+def _is_compared(result: Calibrated, key: str) -> bool:
+    return bool(np.isfinite(getattr(result.after, key) + getattr(result.reference, key)).all())

@@ -1,0 +1,1 @@
+"""A simulated plant, for `logger-bridge demo`."""
