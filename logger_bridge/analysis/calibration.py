@@ -108,7 +108,7 @@ def calibrate(station: Station, name: str, frame: Frame) -> Calibrated:
         warnings.append(f"the campaign has {days} usable days; the method asks for {_ADVISED_DAYS}")
     if "d" not in found and settings.own_dhi(station):
         warnings.append("d was not found, since there is no reference for the diffuse light")
-    skies = (each.take(rows) for each in (before, sky, true))
+    skies = before.take(rows), sky.take(rows), true.take(rows)
     known = {key: value for key, value in factors.items() if key in found}
     return Calibrated(known, end, frame.seconds, frame.sun.zenith[rows], *skies, warnings)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from logger_bridge.config.channels import IRRADIANCES, TEMPERATURES
+from logger_bridge.config.channels import IRRADIANCES, TEMPERATURES, UNITS
 from logger_bridge.config.station import Station
 from logger_bridge.console.charts import Chart, Line, Unit
 from logger_bridge.console.readings import Readings, Series
@@ -15,14 +15,14 @@ from logger_bridge.physics.arrays import Floats
 from logger_bridge.physics.sun import locate_sun
 from logger_bridge.times import DAY, HOUR, round_down
 
-_UNITS = {
-    **dict.fromkeys(IRRADIANCES, Unit("Irradiance", "W/m²", 0)),
-    "p_mp": Unit("Power", "W", 1),
-    **dict.fromkeys(TEMPERATURES, Unit("Temperature", "°C", 1)),
-    "relative_humidity": Unit("Relative humidity", "%", 0),
-    "pressure": Unit("Pressure", "Pa", 0),
-    "wind_speed": Unit("Wind speed", "m/s", 1),
-    "wind_direction": Unit("Wind direction", "°", 0),
+_AXES = {
+    **dict.fromkeys(IRRADIANCES, ("Irradiance", 0)),
+    "p_mp": ("Power", 1),
+    **dict.fromkeys(TEMPERATURES, ("Temperature", 1)),
+    "relative_humidity": ("Relative humidity", 0),
+    "pressure": ("Pressure", 0),
+    "wind_speed": ("Wind speed", 1),
+    "wind_direction": ("Wind direction", 0),
 }
 _COLOURS = 8
 _BEFORE_THE_FAULT = 3 * HOUR
@@ -31,7 +31,9 @@ _LONGEST_EVIDENCE = 10 * DAY
 
 def unit_of(station: Station, channel: str) -> Unit:
     """Channels of the quantity `other` have nothing in common, so each gets its own."""
-    return _UNITS.get(station.signals[channel].quantity) or Unit(channel, "", 2)
+    quantity = station.signals[channel].quantity
+    title, decimals = _AXES.get(quantity, (channel, 2))
+    return Unit(title, UNITS[quantity], decimals)
 
 
 @dataclass(frozen=True)

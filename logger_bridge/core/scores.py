@@ -35,7 +35,7 @@ class Score:
 def scored_windows(frame: Frame, pair: Comparison) -> Bools:
     """Daylight windows in which input and reference are present and unflagged."""
     after = frame.channels[pair.after]
-    scored = (
+    scored: Bools = (
         (frame.sun.elevation > MIN_ELEVATION)
         & frame.sound(pair.reference)
         & np.isfinite(after.mean)

@@ -51,7 +51,8 @@ def drain(folder, days):
             wait_calmly(drained)
             seconds = time.time() - started
             assert len(stored_statistics(influxdb, "ghi")) == days * 1440
-            memory = f"processor {processor.peak_megabytes:.0f} MB, collector {collector.peak_megabytes:.0f} MB"
+            peaks = processor.peak_megabytes, collector.peak_megabytes
+            memory = "processor {:.0f} MB, collector {:.0f} MB".format(*peaks)
             show(f"{days} days at 1 Hz, {size / 1e6:.0f} MB of spool", f"{seconds:.0f} s", memory)
             show("  greatest lag of a live source meanwhile", f"{max(lags):.1f} s")
 

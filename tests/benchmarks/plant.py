@@ -41,7 +41,8 @@ def measure_plant(folder, size, minutes):
         time.sleep(max(0, start + 60 * minutes - time.time()))
         seconds = time.time() - start
         for name, meter in (("processor", processor), ("collector", collector)):
-            cost = f"{meter.peak_megabytes:.0f} MB, writes {meter.bytes_written / seconds * 0.0864:,.0f} MB a day"
+            daily = meter.bytes_written / seconds * 0.0864
+            cost = f"{meter.peak_megabytes:.0f} MB, writes {daily:,.0f} MB a day"
             show(
                 f"{size} stations: {name}",
                 f"{100 * meter.cpu_seconds / seconds:.1f} % of a core",

@@ -1,4 +1,5 @@
 import time
+from functools import partial
 
 from tests.support.bridge import Site, stored_statistics
 from tests.support.plant import Witness, cells, polled_station
@@ -33,9 +34,9 @@ def test_row_14_windows_resume_after_steps_either_way_with_no_burst(tmp_path, in
     ):
         witness, started = Witness(site.state), time.monotonic()
         service = site.start("run", clock.prelude)
+        ends = partial(stored_statistics, influxdb, length="2s")
         for offset in (0, 9 * HOUR, 8 * HOUR):
             since = clock.set(offset)
-            ends = lambda: stored_statistics(influxdb, length="2s")  # noqa: E731
             wait_for(lambda t=since: any(t + 2 < end < t + 900 for end in ends()), "a new window")
         assert service.stop() == 0
         assert len(witness.values()) <= 10 * (time.monotonic() - started) + 3

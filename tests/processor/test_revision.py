@@ -1,6 +1,7 @@
 import math
 import random
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 
 from hypothesis import given, settings
@@ -70,7 +71,7 @@ def cut(sent, chance, pieces):
     batches = []
     for source, own in sent.items():
         edges = sorted({0, len(own), *(chance.randrange(len(own)) for _ in range(pieces))})
-        batches += [(source, own[a:b]) for a, b in zip(edges, edges[1:], strict=False)]
+        batches += [(source, own[a:b]) for a, b in pairwise(edges)]
     return batches
 
 

@@ -121,7 +121,10 @@ def test_a_backup_of_the_running_service_restores_on_another_box(tmp_path):
         assert (new.state / "spool.db").read_bytes() == before
 
 
-HEAVY = "import atexit, sys; atexit.register(lambda: print('loaded:', {'numpy', 'pvlib'} & set(sys.modules)))"
+HEAVY = """
+import atexit, sys
+atexit.register(lambda: print("loaded:", {"numpy", "pvlib"} & set(sys.modules)))
+"""
 
 
 @pytest.mark.parametrize("command", ["--help", "check", "alarms", "status"])

@@ -64,9 +64,13 @@ def test_a_shelf_expires_at_its_time(desk):
     desk.book.expire(NOON + 3599)
     assert desk.book.counts()["shelved"] == 1
     desk.book.expire(NOON + 3600)
-    assert desk.book.counts() == dict(
-        unacknowledged=1, returned=0, acknowledged=0, shelved=0, out_of_service=0
-    )
+    assert desk.book.counts() == {
+        "unacknowledged": 1,
+        "returned": 0,
+        "acknowledged": 0,
+        "shelved": 0,
+        "out_of_service": 0,
+    }
     assert desk.trail()[-1] == ("shelf_expired", "", "")
 
 

@@ -1,4 +1,4 @@
-"""The Mosquitto configurations of `deploy/`, run on loopback with certificates made for the test."""
+"""The Mosquitto configurations of `deploy/`, run on loopback with fresh certificates."""
 
 import shutil
 import subprocess
