@@ -4,7 +4,7 @@ import math
 import random
 from dataclasses import dataclass
 
-_STEPS_ALONG_BAND = 36
+_STEPS_ALONG_BAND = 18
 _AUREOLE_WIDTH = math.radians(25)
 
 
@@ -41,7 +41,9 @@ class Shadowband:
         beam = dni * max(up, 0.0)
         # The hidden sky changes slowly, so it is worked out at every fourth degree.
         turns = [math.radians(degrees) for degrees in range(-180, 185, 4)]
-        even, bright = zip(*(_along_band(turn, sun) for turn in turns), strict=True)
+        third = self.width / self.radius / 3
+        strips = ([_along_band(turn + n * third, sun) for n in (-1, 0, 1)] for turn in turns)
+        even, bright = zip(*(map(sum, zip(*each, strict=True)) for each in strips), strict=True)
         whole_even, whole_bright = (sum(part) * math.radians(4) for part in (even, bright))
         hidden = [
             self.width / self.radius * ((1 - aureole) * a / whole_even + aureole * b / whole_bright)
@@ -75,6 +77,8 @@ def _disc_before(line: float) -> float:
 def _along_band(turn: float, sun: tuple[float, float, float]) -> tuple[float, float]:
     """Light on the diffuser from the sky behind the band: an even sky's, and an aureole's."""
     even = bright = 0.0
+    if math.cos(turn) <= 0:
+        return even, bright
     for step in range(_STEPS_ALONG_BAND):
         from_axis = math.pi * (step + 0.5) / _STEPS_ALONG_BAND
         ring = math.sin(from_axis)

@@ -74,6 +74,7 @@ class Collector:
             while not stopped and config is self.config:
                 dispatch.listen(min(max(due - time.monotonic(), 0.0), 0.1))
                 self.beat = time.monotonic()
+                sources = self._buses.sources  # the last report still counts their reads
                 if stopped := stop.is_set():
                     self._buses.stop()
                 elif self.beat < due and not self._tray.is_full and not dispatch.wants_turn:
@@ -85,7 +86,8 @@ class Collector:
                     dispatch.write(self._unwritten)
                     if stopped or checkup.is_due():
                         with checkup:
-                            self._examine(config, spool, dispatch, clock)
+                            self.health = examine(config, spool, dispatch, clock, sources)
+                            self.health.metrics.append(Metric("commits_total", self._commits))
                         recorder.record(self.health, last=stopped)
                     if stopped or clock.last_seen - last_seen >= 60:
                         spool.documents.put("last_seen", last_seen := clock.last_seen)
@@ -104,10 +106,6 @@ class Collector:
             load.polled = clock.filter(load.polled, time.time(), step, synchronised)
             load.polled += clock.release() if last else []
         self._unwritten.extend(load)
-
-    def _examine(self, config: Config, spool: Spool, dispatch: Dispatch, clock: BootClock) -> None:
-        self.health = examine(config, spool, dispatch, clock, self._buses.sources)
-        self.health.metrics.append(Metric("commits_total", self._commits))
 
     def _do_without_disk(self, config: Config, error: Exception, stop: threading.Event) -> None:
         outcome = "polled readings wait in memory, until it is full"

@@ -32,7 +32,6 @@ def write_config(folder: Path, keys: Mapping[str, object]) -> Path:
 def fast_forward(config: Config, instruments: Instruments, start: int, end: int) -> None:
     """Read the past through the real drivers into the spool, as if the link had been down."""
     sources = config.stations[STATION].sources
-    config.state_dir.mkdir()
     open_as_owner(config.state_dir, STORE).close()  # the demo reads it from the first moment
     with ExitStack() as stack:
         spool = Spool(stack.enter_context(closing(open_as_owner(config.state_dir, SPOOL))))

@@ -1,5 +1,5 @@
 # The demo's plant. Every instrument is simulated, and lives only while the demo runs.
-state_dir: state
+state_dir: .
 console: {listen: $listen, notice: "Demo: all data on these pages is simulated."}
 influxdb: $influxdb
 stations:

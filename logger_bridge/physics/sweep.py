@@ -1,6 +1,6 @@
 """Diffuse irradiance from the samples of one rotation of a shadowband."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -13,9 +13,11 @@ MIN_SAMPLES = 32
 Kind = Literal["shadow", "overcast", "flat", "cloud_edge", "incomplete"]
 
 _END_SHARE = 0.04
-_SEARCH_WIDTHS = (1 / 12, 1 / 6, 1 / 3, 2 / 3)
+_SEARCHES = {1 / 12: 0.8, 1 / 6: 0.7, 1 / 3: 0.35, 2 / 3: 0.35}
+"""By the share of the sweep that is searched: the widest edge of a shadow, over its width."""
 _NARROW = 0.6  # the sag of the hidden sky is a parabola, whose half depth spans 0.71
 _RAMP_PER_QUARTILES = 2.5  # an edge crosses a disc in 2.5 times its middle half of the area
+_MOST_HIDDEN = 0.3  # of the sky's light
 _SIGMAS = 6
 
 
@@ -59,7 +61,7 @@ def analyse_sweep(samples: Floats) -> Sweep:
 
     if well is None:
         sag = ghi - ndimage.uniform_filter1d(samples, ends).min()
-        if abs(before - after) > steady(ghi) or sag > 0.25 * ghi + steady(ghi):
+        if abs(before - after) > steady(ghi) or sag > _MOST_HIDDEN * ghi + steady(ghi):
             return Sweep("cloud_edge")
         turning = sag > max(0.005 * ghi, _SIGMAS * noise / np.sqrt(ends))
         return Sweep("overcast" if turning else "flat", ghi, ghi)
@@ -78,30 +80,42 @@ def analyse_sweep(samples: Floats) -> Sweep:
     if (
         abs(before - after) > steady(dhi)
         or abs(left - right) > slack + 0.03 * dhi
-        or not -slack < hidden < 0.3 * minimum + slack
+        or not -slack < hidden < 2 * _MOST_HIDDEN * minimum + slack
     ):
         return Sweep("cloud_edge")
     return Sweep("shadow", ghi, min(dhi, ghi))
 
 
 def _find_well(samples: Floats, noise: float) -> _Well | None:
-    """The deepest dip that is too narrow to be hidden sky. Its width is not known beforehand."""
-    blur = len(samples) // 400 * 2 + 1
-    smooth = ndimage.uniform_filter1d(samples, blur)
-    least = max(_SIGMAS * 1.5 * noise / np.sqrt(blur), 0.003 * abs(smooth).max(), 0.1)
-    wells = []
-    for share in _SEARCH_WIDTHS:
-        width = round(share * len(samples)) | 1
-        dip = ndimage.grey_closing(smooth, width, mode="nearest") - smooth
-        centre = int(dip.argmax())
-        outer, (first, last), inner = (_extent(dip, centre, level) for level in (0.25, 0.5, 0.75))
-        if dip[centre] > least and last - first < _NARROW * width:
-            quartiles = min(inner[0] - outer[0], outer[1] - inner[1])
-            ramp = round(_RAMP_PER_QUARTILES * (quartiles + 0.5))
-            wells.append(_Well(first, last, min(ramp, last - first + 1), dip[centre]))
+    """The dip that hidden sky cannot explain. Its width is not known beforehand."""
+    size, bright = len(samples), abs(samples).max()
+    wells = [
+        dip
+        for share, steep in _SEARCHES.items()
+        if (dip := _dip(samples, noise, share, size // 400 * 2 + 1)) and (dip.depth > _MOST_HIDDEN * bright or dip.ramp < steep * (dip.last - dip.first))
+    ]
     # A wider search adds sag to the depth, so take the narrowest that sees most of the well.
     deepest = max((well.depth for well in wells), default=0.0)
-    return next((well for well in wells if well.depth > 0.6 * deepest), None)
+    well = next((well for well in wells if well.depth > 0.6 * deepest), None)
+    # A faint shadow shows only under a blur that also takes the steepness from its edges.
+    blur = size // 160 * 2 + 1
+    if not well and (faint := _dip(samples, noise, min(_SEARCHES), blur)):
+        return replace(faint, ramp=min(faint.ramp, blur))
+    return well
+
+
+def _dip(samples: Floats, noise: float, share: float, blur: int) -> _Well | None:
+    """The deepest dip that is narrow against this share of the sweep, and stands out of noise."""
+    smooth, width = ndimage.uniform_filter1d(samples, blur), round(share * len(samples)) | 1
+    dip = ndimage.grey_closing(smooth, width, mode="nearest") - smooth
+    centre = int(dip.argmax())
+    outer, (first, last), inner = (_extent(dip, centre, level) for level in (0.25, 0.5, 0.75))
+    least = max(_SIGMAS * noise / np.sqrt(blur), 0.005 * abs(smooth).max(), 0.1)
+    if dip[centre] <= least or last - first >= _NARROW * width:
+        return None
+    quartiles = max(inner[0] - outer[0], outer[1] - inner[1])
+    ramp = round(_RAMP_PER_QUARTILES * (quartiles + 0.5))
+    return _Well(first, last, min(ramp, last - first + 1), dip[centre])
 
 
 def _extent(dip: Floats, centre: int, level: float) -> tuple[int, int]:

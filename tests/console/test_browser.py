@@ -42,7 +42,9 @@ def test_on_a_phone_by_keyboard_offline_and_live(tmp_path):
             expect(page.locator("figcaption")).to_contain_text("at 06:59 pyr 799")
 
             tab_to(page, page.get_by_label("Your name"))
-            page.keyboard.type("day shift\thalf a thought\t")
+            for text in ("day shift", "half a thought"):
+                page.keyboard.type(text)
+                page.keyboard.press("Tab")
             desk.book.comment(1, sign("night shift", "on my way"), NOON)
             page.clock.fast_forward(10_000)
             expect(page.locator("#trail")).to_contain_text("on my way")

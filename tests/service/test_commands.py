@@ -136,7 +136,7 @@ def test_quick_commands_load_neither_numpy_nor_pvlib(tmp_path, command):
     )
     Rig(site.state).db.close()
     code = f"{HEAVY}\nfrom logger_bridge.cli import main; main()"
-    words = [sys.executable, "-c", code, command, "-c", site.config]
+    words = [sys.executable, "-c", code, command, *(["-c", site.config] * command.isalpha())]
     assert subprocess.check_output(words, text=True).endswith("loaded: set()\n")
 
 

@@ -13,7 +13,7 @@ from logger_bridge.physics.arrays import Bools, Floats
 
 _SHORTEST, _LONGEST = 300, 7200
 """Seconds of data in a lesson. It grows with experience, since each costs a fit."""
-_KEPT_AFTER_CLEANING = 0.05
+_KEPT_AFTER_CLEANING = 0.01
 
 
 class Learner(Protocol):

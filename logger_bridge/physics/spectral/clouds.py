@@ -62,17 +62,20 @@ def all_sky(
     """Spectra that add up to the measured GHI and DNI [W/m2].
 
     As in Forstinger et al., clouds are grey to the beam, light above the clear sky's is
-    scattered beam (their eq. 2.2), and the diffuse light is what remains.
+    scattered beam (their eq. 2.2), and the diffuse light is what remains. Droplets absorb
+    only from the diffuse share, since the beam has passed between them.
     """
     measured, normal = np.asarray(ghi, dtype=float), np.asarray(dni, dtype=float)
     beam, clear_ghi = clear.dni / integrate(clear.dni)[..., None], integrate(clear.ghi)
     index = measured / clear_ghi
+    direct = normal * clear.cos_zenith
+    untouched = direct * (model == "droplet")
     whole = np.where(
         (index > 1)[..., None],
         clear.ghi + beam * (measured - clear_ghi)[..., None],
-        clouded(clear, np.clip(index, THICKEST, 1), model) * measured[..., None],
+        clouded(clear, np.clip(index, THICKEST, 1), model) * (measured - untouched)[..., None]
+        + clear.ghi * (untouched / clear_ghi)[..., None],
     )
-    direct = normal * clear.cos_zenith
     diffuse = np.maximum(whole - beam * direct[..., None], 0.0)
     scale = np.maximum(measured - direct, 0.0) / np.maximum(integrate(diffuse), 1e-12)
     return Spectra(beam * normal[..., None], diffuse * scale[..., None], clear.cos_zenith)

@@ -46,6 +46,7 @@ class ResponsivityTable:
         clouds: CloudModel = "droplet",
         angstrom_exponent: float = ANGSTROM_EXPONENT,
     ) -> None:
+        self._clouds = clouds
         weights = np.array([response.weights() for response in responses]).T
         clear_rows, cloudy_rows = [], []
         for zenith in _ZENITHS:  # one at a time, to keep the peak of memory low
@@ -70,12 +71,14 @@ class ResponsivityTable:
         clear_ghi = clear[-1] * sun.dni_extra / _MEAN_DNI_EXTRA
         unclouded, beam, blue_sky = np.split(clear[:-1], 3)
         index = np.maximum(sky.ghi / clear_ghi, THICKEST)
-        cloudy = _blend(self._cloudy, *_subdivide(corners, shares, _INDICES, index))
+        cloud = cloudy = _blend(self._cloudy, *_subdivide(corners, shares, _INDICES, index))
+        diffuse_share = np.where(sky.dni > 0, sky.dhi / np.maximum(sky.ghi, 1e-9), 1.0)
+        if self._clouds == "droplet":
+            cloudy = unclouded + diffuse_share * (cloudy - unclouded)
         whole = np.where(index > 1, beam + (unclouded - beam) / index, cloudy)
         # What remains of two large numbers is held between the bluest and the whitest sky.
-        diffuse_share = np.maximum(sky.dhi / np.maximum(sky.ghi, 1e-9), 0.01)
-        diffuse = np.where(sky.dni > 0, beam + (whole - beam) / diffuse_share, whole)
-        known = np.array([whole, beam, blue_sky])
+        diffuse = beam + (whole - beam) / np.maximum(diffuse_share, 0.01)
+        known = np.array([cloud, beam, blue_sky])
         diffuse = np.clip(diffuse, 0.95 * known.min(axis=0), 1.05 * known.max(axis=0))
         return Responsivity(whole, beam, diffuse)
 

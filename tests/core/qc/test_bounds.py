@@ -59,7 +59,7 @@ def test_row_25_a_mean_across_sunrise_gets_the_same_flags_whatever_its_label(tmp
         station["channels"] = {"ghi": {"from": "logger.ghi", **GHI}}
         flags.append(replay(tmp_path / label, {"s": station}).windows("10m", "qc")["ghi"])
     assert flags[0].equals(flags[1])
-    assert flags[0][flags[0] > 0].tolist() == [Flag.RARE]
+    assert flags[0][flags[0] > 0].tolist() == [Flag.RARE | Flag.K_TEST]
 
 
 @pytest.mark.parametrize(("name", "offset"), [("ghi", 25), ("ghi", -22), ("dni", 18)])

@@ -111,7 +111,7 @@ def test_the_faulty_reference_cell_is_alarmed_and_its_neighbour_is_not(tmp_path,
     plane = {"quantity": "poa_global", "tilt": 35}
     cells = ["RefCell1Irrad_Avg", "RefCell2Irrad_Avg"]
     channels = {"POAIrrad1_Avg": GHI | plane} | dict.fromkeys(cells, CELL | plane)
-    model = {"model": "lillo_bravo", "input": "POAIrrad1_Avg"}
+    model = {"model": "peterson", "input": "POAIrrad1_Avg"}
     corrections = {f"as_{cell}": model | {"reference": cell} for cell in cells if corrected}
     files = {"sandia-rtc-baseline/Baseline6kW_2015_11_11.dat": channels}
     raised = alarms(tmp_path, (35.054, -106.539, 1663), files, {"timezone": "-07:00"}, corrections)
@@ -135,8 +135,8 @@ def test_a_sound_day_of_eight_sensors_raises_nothing(tmp_path):
 def test_a_sound_month_of_thermopile_and_photodiode_raises_nothing(tmp_path):
     channels = {"ghi_cmp11": GHI, "ghi_splite": PHOTODIODE, "temp_air": AIR}
     files = {"srml-salem-photodiode/salem_2021-09.csv": channels}
-    model = {"model": "lillo_bravo", "input": "ghi_cmp11", "reference": "ghi_splite"}
-    assert alarms(tmp_path, (44.921365, -123.0184, 47), files, None, {"as_diode": model}).empty
+    model = {"model": "karki", "input": "ghi_splite", "reference": "ghi_cmp11"}
+    assert alarms(tmp_path, (44.921365, -123.0184, 47), files, None, {"as_pyr": model}).empty
 
 
 def test_a_month_of_ten_minute_means_raises_only_the_gaps_that_were_filled_with_zeros(tmp_path):
