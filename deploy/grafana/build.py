@@ -72,13 +72,23 @@ def percentages(*measures: str) -> str:
 def variable(name: str, query: str) -> dashboard.QueryVariable:
     choices = dashboard.QueryVariable(name).datasource(SOURCE).query(query).multi(True)
     everything = model.VariableOption(text="All", value="$__all")
-    return choices.include_all(True).current(everything).refresh(model.VariableRefresh.ON_DASHBOARD_LOAD)
+    return (
+        choices.include_all(True)
+        .current(everything)
+        .refresh(model.VariableRefresh.ON_DASHBOARD_LOAD)
+    )
 
 
 def board(uid: str, title: str, *panels: Any, by_channel: bool = True) -> model.Dashboard:
     result = dashboard.Dashboard(title).uid(f"logger-bridge-{uid}").tags(["logger-bridge"])
     result.time("now-12h", "now").refresh("1m").tooltip(model.DashboardCursorSync.CROSSHAIR)
-    result.link(dashboard.DashboardLink("").type(model.DashboardLinkType.DASHBOARDS).tags(["logger-bridge"]).include_vars(True).keep_time(True))
+    result.link(
+        dashboard.DashboardLink("")
+        .type(model.DashboardLinkType.DASHBOARDS)
+        .tags(["logger-bridge"])
+        .include_vars(True)
+        .keep_time(True)
+    )
     if by_channel:
         values = "SHOW TAG VALUES FROM /^window_/ WITH KEY ="
         result.with_variable(variable("station", f'{values} "station"'))
@@ -97,13 +107,18 @@ def dashboards() -> dict[str, str]:
     latest = 'SELECT last("mean") AS "mean", "min", "max", "coverage", "qc"'
     alarm = '"severity", "raised", "message", "url"'
     # Each event is a point, so an alarm's state is its last one, however long ago.
-    last_events = f'SELECT last("state") AS "state", {alarm} FROM "alarm" WHERE {STATION} GROUP BY *'
+    last_events = (
+        f'SELECT last("state") AS "state", {alarm} FROM "alarm" WHERE {STATION} GROUP BY *'
+    )
     boards = [
         board(
             "live",
             "Live irradiance",
             windows("Means", 'mean("mean")', span=24),
-            listing("Newest windows", f'{latest} FROM {WINDOWS} WHERE {CHANNEL} AND $timeFilter GROUP BY "station", "channel"'),
+            listing(
+                "Newest windows",
+                f'{latest} FROM {WINDOWS} WHERE {CHANNEL} AND $timeFilter GROUP BY "station", "channel"',
+            ),
         ),
         board(
             "corrections",
@@ -112,25 +127,45 @@ def dashboards() -> dict[str, str]:
                 "Scores since the start, in % of the reference's mean",
                 f'SELECT "count", {percentages("bias", "mad", "rmsd")} FROM "score" WHERE {SCORED} {BY_PAIR} ORDER BY time DESC LIMIT 1',
             ),
-            plot("Running RMSD", f'SELECT {percentages("rmsd")} FROM "score" WHERE {SCORED} {BY_PAIR}', "$tag_station $tag_channel $col", "percent"),
-            plot("Learned gain", f'SELECT mean("gain") FROM "model" WHERE {SCORED} {BY_CHANNEL.replace("null", "none")}'),
+            plot(
+                "Running RMSD",
+                f'SELECT {percentages("rmsd")} FROM "score" WHERE {SCORED} {BY_PAIR}',
+                "$tag_station $tag_channel $col",
+                "percent",
+            ),
+            plot(
+                "Learned gain",
+                f'SELECT mean("gain") FROM "model" WHERE {SCORED} {BY_CHANNEL.replace("null", "none")}',
+            ),
             windows("Raw and corrected channels", 'mean("mean")', span=24),
         ),
         board(
             "quality",
             "Quality and alarms",
-            linked_to_console(listing("Open alarms", f'SELECT "state", {alarm}, "station", "channel", "check" FROM ({last_events}) WHERE "state" != \'normal\'')),
+            linked_to_console(
+                listing(
+                    "Open alarms",
+                    f'SELECT "state", {alarm}, "station", "channel", "check" FROM ({last_events}) WHERE "state" != \'normal\'',
+                )
+            ),
             windows("Flagged windows", 'count("qc")', ' AND "qc" > 0'),
             windows("Coverage", 'min("coverage")', unit="percentunit"),
-            linked_to_console(listing(
-                "Audit trail",
-                f'SELECT "station", "channel", "check", "action", "operator", "comment", "message", "url" FROM "alarm" WHERE {STATION} AND $timeFilter ORDER BY time DESC LIMIT 500',
-            )),
+            linked_to_console(
+                listing(
+                    "Audit trail",
+                    f'SELECT "station", "channel", "check", "action", "operator", "comment", "message", "url" FROM "alarm" WHERE {STATION} AND $timeFilter ORDER BY time DESC LIMIT 500',
+                )
+            ),
         ),
         board(
             "health",
             "Bridge health",
-            health("Age of each source's newest reading", 'max("lag_seconds")', ["station", "source"], "s"),
+            health(
+                "Age of each source's newest reading",
+                'max("lag_seconds")',
+                ["station", "source"],
+                "s",
+            ),
             health("Readings not yet confirmed", 'max("spool_readings")', ["box", "role"]),
             health("Items in the outbox", 'max("outbox_items")', ["box", "destination"]),
             health("Failed reads", 'max("read_failures_total")', ["station", "source"]),
@@ -140,7 +175,8 @@ def dashboards() -> dict[str, str]:
         ),
     ]
     return {
-        f"{each.uid}.json": json.dumps(each, cls=JSONEncoder, sort_keys=True) + "\n" for each in boards
+        f"{each.uid}.json": json.dumps(each, cls=JSONEncoder, sort_keys=True) + "\n"
+        for each in boards
     }
 
 

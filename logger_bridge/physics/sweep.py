@@ -92,7 +92,8 @@ def _find_well(samples: Floats, noise: float) -> _Well | None:
     wells = [
         dip
         for share, steep in _SEARCHES.items()
-        if (dip := _dip(samples, noise, share, size // 400 * 2 + 1)) and (dip.depth > _MOST_HIDDEN * bright or dip.ramp < steep * (dip.last - dip.first))
+        if (dip := _dip(samples, noise, share, size // 400 * 2 + 1))
+        and (dip.depth > _MOST_HIDDEN * bright or dip.ramp < steep * (dip.last - dip.first))
     ]
     # A wider search adds sag to the depth, so take the narrowest that sees most of the well.
     deepest = max((well.depth for well in wells), default=0.0)

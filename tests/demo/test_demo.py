@@ -55,8 +55,12 @@ def check_probe_and_report(config):
 
 def check_grafana(influxdb, config):
     boards = [json.loads(path.read_text()) for path in GRAFANA.glob("dashboards/*.json")]
-    queries = {p["title"]: interpolated(p["targets"][0]["query"]) for b in boards for p in b["panels"]}
-    queries |= {v["name"]: interpolated(v["query"]) for b in boards for v in b["templating"].get("list", [])}
+    queries = {
+        p["title"]: interpolated(p["targets"][0]["query"]) for b in boards for p in b["panels"]
+    }
+    queries |= {
+        v["name"]: interpolated(v["query"]) for b in boards for v in b["templating"].get("list", [])
+    }
     found = {
         title: pd.DataFrame(wait_for(lambda query=query: influxdb.query(query), title, 150))
         for title, query in queries.items()
@@ -73,21 +77,32 @@ def check_grafana(influxdb, config):
     assert found["Flagged windows"].query("channel == 'pyr_spare'")["count"].sum() > 30
     assert found["Coverage"]["min"].max() == 1
     assert {"imt", "band"} < set(found["Age of each source's newest reading"].source)
+    assert "influxdb" in set(found["Items in the outbox"].destination)
     assert found["Failed reads"]["max"].max() == 0
     assert found["Size of the store"]["max"].min() > 10_000
     ((channel, state, url),) = found["Open alarms"][["channel", "state", "url"]].values
     assert (channel, state) == ("pyr_spare", "unacknowledged")
     assert re.fullmatch(r"http://127.0.0.1:[1-9]\d+/alarms/1", url)
 
-    assert invoke("alarms", "ack", "1", "-c", config, "--name", "day shift").exit_code == 0
-    wait_for(lambda: [row["state"] for row in influxdb.query(queries["Open alarms"])] == ["acknowledged"])
+    assert invoke("alarms", "ack", "1", "-c", config, "--by", "day shift").exit_code == 0
+    wait_for(
+        lambda: [row["state"] for row in influxdb.query(queries["Open alarms"])] == ["acknowledged"]
+    )
     assert influxdb.query(queries["Audit trail"])[0]["operator"] == "day shift"
 
 
 def test_the_demo_corrects_alarms_and_fills_every_panel(tmp_path):
     config = tmp_path / "demo/config.yaml"
     with InfluxDB(tmp_path) as influxdb:
-        words = ["demo", "--listen", f"127.0.0.1:{free_port()}", "--influxdb", influxdb.url, "--state-dir", config.parent]
+        words = [
+            "demo",
+            "--listen",
+            f"127.0.0.1:{free_port()}",
+            "--influxdb",
+            influxdb.url,
+            "--state-dir",
+            config.parent,
+        ]
         with Bridge([sys.executable, "-m", "logger_bridge", *words], tmp_path / "demo.log") as demo:
             demo.wait_for_log("Acknowledge it at")
             check_terminal(demo.output(), config)

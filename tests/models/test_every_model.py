@@ -63,7 +63,9 @@ def test_a_window_is_not_told_its_own_or_a_later_reference(name):
     means, reference = readings(station, end), LEARNING[name]["reference"]
     plain = correct(station, end, means).outputs[""].mean
     for row in range(800, 812):
-        changed = means | {reference: means[reference] * np.where(np.arange(len(end)) < row, 1, 1.03)}
+        changed = means | {
+            reference: means[reference] * np.where(np.arange(len(end)) < row, 1, 1.03)
+        }
         other = correct(station, end, changed).outputs[""].mean
         assert (other[: row + 1] == plain[: row + 1]).all()
     assert np.abs(other - plain).max() > 3
@@ -79,7 +81,10 @@ def test_flagged_windows_teach_nothing(name, side):
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize(("latitude", "start"), [(78, JUNE), (78, JUNE + 183 * 86400), (-34, JUNE), (-90, JUNE + 183 * 86400)])
+@pytest.mark.parametrize(
+    ("latitude", "start"),
+    [(78, JUNE), (78, JUNE + 183 * 86400), (-34, JUNE), (-90, JUNE + 183 * 86400)],
+)
 @pytest.mark.parametrize("case", ["plain", "over_irradiance", "no_ancillaries", "nonsense"])
 def test_any_sky_gives_a_sound_value_or_a_gap(name, latitude, start, case):
     station = station_with(CHANNELS, MODELS[name], latitude=latitude)

@@ -8,7 +8,10 @@ from logger_bridge.core.maintenance import Maintenance
 from logger_bridge.core.quantiles import Quantiles
 from tests.support.skies import JUNE, correct, light, minutes, station_with
 
-CHANNELS = {"pyr": {"quantity": "ghi", "sensor": "cmp21"}, "diode": {"quantity": "ghi", "sensor": "li200"}}
+CHANNELS = {
+    "pyr": {"quantity": "ghi", "sensor": "cmp21"},
+    "diode": {"quantity": "ghi", "sensor": "li200"},
+}
 MODEL = {"model": "karki", "input": "diode", "reference": "pyr"}
 STATION = station_with(CHANNELS, MODEL)
 
@@ -36,7 +39,9 @@ def after_a_step(station, **keys):
 
 def test_old_data_fades():
     assert after_a_step(STATION) < 1.03
-    assert after_a_step(station_with(CHANNELS, MODEL | {"memory": "6h"})) == pytest.approx(1.05, abs=0.002)
+    assert after_a_step(station_with(CHANNELS, MODEL | {"memory": "6h"})) == pytest.approx(
+        1.05, abs=0.002
+    )
 
 
 @pytest.mark.parametrize(("kind", "slack"), [("swap", 1e-3), ("cleaning", 0.008)])

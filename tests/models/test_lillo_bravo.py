@@ -6,7 +6,10 @@ from logger_bridge.core.flags import Flag
 from logger_bridge.physics.lillo_bravo import PUBLISHED, cell_ratio, cluster_sums, retrain
 from tests.support.skies import correct, light, minutes, station_with
 
-CHANNELS = {"pyr": {"quantity": "ghi", "sensor": "cmp21"}, "cell": {"quantity": "ghi", "sensor": "imt"}}
+CHANNELS = {
+    "pyr": {"quantity": "ghi", "sensor": "cmp21"},
+    "cell": {"quantity": "ghi", "sensor": "imt"},
+}
 MODEL = {"model": "lillo_bravo", "input": "pyr", "reference": "cell"}
 
 
@@ -35,12 +38,16 @@ def test_equation_8(kt, elevation, ratio):
 def test_training_on_equation_8_recovers_it():
     coefficients, kt, elevation = trained(equation_8)
     assert coefficients == pytest.approx(PUBLISHED, abs=0.01)
-    assert cell_ratio(kt, elevation, coefficients) == pytest.approx(equation_8(kt, elevation), abs=0.002)
+    assert cell_ratio(kt, elevation, coefficients) == pytest.approx(
+        equation_8(kt, elevation), abs=0.002
+    )
 
 
 def test_training_follows_another_cell():
     def other(kt, elevation):
-        return equation_8(kt, elevation) + 0.05 - 0.08 * kt**2 + 0.0004 * np.maximum(elevation - 25, 0)
+        return (
+            equation_8(kt, elevation) + 0.05 - 0.08 * kt**2 + 0.0004 * np.maximum(elevation - 25, 0)
+        )
 
     coefficients, kt, elevation = trained(other)
     assert cell_ratio(kt, elevation, coefficients) == pytest.approx(other(kt, elevation), abs=0.004)

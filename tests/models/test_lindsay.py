@@ -27,7 +27,9 @@ NOON = minutes(1)[1030:1031]
 def test_the_diode_gives_the_datasheet_at_stc(module, gap):
     diode = Diode(*(module[key] for key in ("cells", "p_mp", "v_oc", "i_sc", "alpha_sc")), gap)
     power, current, voltage = diode.operate(np.ones(2), np.array([25.0, 26.0]))
-    assert (power[0], current[0], voltage[0]) == pytest.approx([module[k] for k in ("p_mp", "i_sc", "v_oc")])
+    assert (power[0], current[0], voltage[0]) == pytest.approx(
+        [module[k] for k in ("p_mp", "i_sc", "v_oc")]
+    )
     if gap == 1.12:  # its datasheet has -0.48 and -0.36 %/K, which the model is not told
         assert 100 * (power[1] / power[0] - 1) == pytest.approx(-0.48, abs=0.1)
         assert 100 * (voltage[1] / voltage[0] - 1) == pytest.approx(-0.36, abs=0.07)
@@ -35,7 +37,14 @@ def test_the_diode_gives_the_datasheet_at_stc(module, gap):
 
 @pytest.mark.parametrize("module", [SIRTA_MODULE, CDTE, SIRTA_MODULE | {"response": "c-Si"}])
 def test_the_whole_model_gives_the_datasheets_power_under_the_standard_sky(module):
-    keys = lindsay(module=module, tilt=37, aod=0.084, transposition="perez", temp_module="temp_module", king=[0, 0, 0])
+    keys = lindsay(
+        module=module,
+        tilt=37,
+        aod=0.084,
+        transposition="perez",
+        temp_module="temp_module",
+        king=[0, 0, 0],
+    )
     station, clear = station_with(CHANNELS, keys, altitude=0), clear_sky()
     means = {"ghi": integrate(clear.ghi), "dhi": integrate(clear.dhi), "temp_module": 25}
     channels = {name: make_windows(NOON, means.get(name, np.nan)) for name in CHANNELS}
@@ -84,7 +93,9 @@ def test_further_outputs_under_overcast():
     assert value["_temp_cell"] == pytest.approx(15 + poa * np.exp(-3.23 - 0.26) + 0.013 * poa)
     assert value["_ratio"] == pytest.approx(500 / value[""])
     assert 1.03 < value["_mismatch"] < 1.15
-    assert value["_cloud_thickness"] == pytest.approx(np.exp(2.35 + 1.91 * np.arctanh(1 - 1.74 * 0.25)), rel=0.06)
+    assert value["_cloud_thickness"] == pytest.approx(
+        np.exp(2.35 + 1.91 * np.arctanh(1 - 1.74 * 0.25)), rel=0.06
+    )
 
 
 def test_without_a_temperature_the_power_is_flagged():

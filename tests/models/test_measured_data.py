@@ -30,7 +30,9 @@ def both_ways(label, table):
 
 def test_lillo_bravo_at_nist(tmp_path):
     model = {"model": "lillo_bravo", "input": "pyr", "reference": "cell"}
-    table = replayed(tmp_path, sites.nist({"out": model, "learned": model | {"learn": True}}), "10m")
+    table = replayed(
+        tmp_path, sites.nist({"out": model, "learned": model | {"learn": True}}), "10m"
+    )
     raw, published, learned = (nrmsd(table, name, "cell") for name in ("pyr", "out", "learned"))
     print(f"\nlillo_bravo: raw {raw:.2f}, published {published:.2f}, learning {learned:.2f}")
     assert raw == pytest.approx(7.1, abs=0.05)
@@ -44,7 +46,9 @@ def test_the_photodiode_at_salem(tmp_path):
     table = replayed(tmp_path, sites.salem(models))
     figures = {name: nrmsd(table, name, "pyr", after_gain=True) for name in ("diode", *models)}
     later = {name: nrmsd(table["2021-09-04 08:00Z":], name, "pyr") for name in ("diode", "karki")}
-    print(f"\nafter one gain:\n{pd.Series(figures).round(2)}\nfrom day 4:\n{pd.Series(later).round(2)}")
+    print(
+        f"\nafter one gain:\n{pd.Series(figures).round(2)}\nfrom day 4:\n{pd.Series(later).round(2)}"
+    )
     assert later["karki"] <= 2.15
     assert figures["forstinger"] < figures["diode"] == pytest.approx(2.16, abs=0.005)
     assert figures["forstinger"] < min(figures["grey"], figures["sedes2"])
@@ -62,7 +66,9 @@ def test_peterson_at_nist(tmp_path):
 def test_peterson_on_a_tilted_plane(tmp_path):
     station = sites.sandia(PETERSON)
     station["channels"]["cell"] = station["channels"].pop("cell2")
-    assert both_ways("Sandia", replayed(tmp_path, station))[1] < 1.49  # what one fitted gain reaches
+    assert (
+        both_ways("Sandia", replayed(tmp_path, station))[1] < 1.49
+    )  # what one fitted gain reaches
 
 
 def test_peterson_on_a_tracker(tmp_path):
@@ -74,7 +80,9 @@ def test_peterson_on_a_tracker(tmp_path):
 @pytest.mark.parametrize("without", [(), ("dhi",)])
 def test_lindsay_at_sirta(tmp_path, without):
     models = {"power": lindsay(), "grey": lindsay(clouds="grey")}
-    table = replayed(tmp_path, sites.sirta(models, without), "10m").query("zenith < 80 and p_mp > 0")
+    table = replayed(tmp_path, sites.sirta(models, without), "10m").query(
+        "zenith < 80 and p_mp > 0"
+    )
     error = (table.power - table.p_mp).to_numpy()
     bias, rmse = error.mean(), np.sqrt(np.mean(error**2))
     print(f"\nSIRTA without {without}: bias {bias:.2f} W, RMSE {rmse:.2f} W")
@@ -104,7 +112,9 @@ def test_lindsay_at_14_7_and_1_bands(tmp_path):
         "longitude": -70,
         "altitude": 0,
         "sources": {"nwp": {"driver": "file", "path": tmp_path / "bands.csv", "label": "instant"}},
-        "channels": {name: sites.channel(f"nwp.{name}", kinds.get(name, "other")) for name in columns},
+        "channels": {
+            name: sites.channel(f"nwp.{name}", kinds.get(name, "other")) for name in columns
+        },
         "corrections": models,
     }
     table = replayed(tmp_path, station).query("bands14 > 5")

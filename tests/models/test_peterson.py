@@ -22,14 +22,24 @@ def test_each_component_gets_pvlibs_modifier():
     tilt, azimuth = np.full(len(end), 33.0), np.full(len(end), 180.0)
     front = transpose(Sky.of(dni, dhi, sun), sun, tilt, azimuth, 0.2)
     expected = pvlib.irradiance.get_total_irradiance(
-        33, 180, sun.zenith, sun.azimuth, dni, dhi + dni * sun.cos_zenith, dhi, sun.dni_extra,
-        albedo=0.2, model="perez",
+        33,
+        180,
+        sun.zenith,
+        sun.azimuth,
+        dni,
+        dhi + dni * sun.cos_zenith,
+        dhi,
+        sun.dni_extra,
+        albedo=0.2,
+        model="perez",
     )
     assert front.total == pytest.approx(expected["poa_global"])
     behind, marion = behind_glass(front, tilt), pvlib.iam.marion_diffuse("physical", 33)
     assert behind.beam == pytest.approx(front.beam * pvlib.iam.physical(front.aoi))
     for part, region in (("dome", "sky"), ("horizon", "horizon"), ("ground", "ground")):
-        assert getattr(behind, part) == pytest.approx(getattr(front, part) * marion[region], rel=0.01)
+        assert getattr(behind, part) == pytest.approx(
+            getattr(front, part) * marion[region], rel=0.01
+        )
 
 
 def test_a_tilted_reading_is_split_into_the_sky_that_explains_it():
@@ -48,7 +58,9 @@ def test_equation_10_undoes_equation_9(plane):
     back = station_with(channels(plane), TO_CELL | {"input": "cell"})
     high = sun.zenith < 60
     assert 0.005 < np.abs(cell[high] / pyr[high] - 1).max() < 0.1
-    assert correct(back, end, {"cell": cell}).outputs[""].mean[high] == pytest.approx(pyr[high], rel=0.005)
+    assert correct(back, end, {"cell": cell}).outputs[""].mean[high] == pytest.approx(
+        pyr[high], rel=0.005
+    )
 
 
 @pytest.mark.parametrize("freeze", [False, True])

@@ -46,7 +46,9 @@ def test_sedes2_gives_the_references_values():
 @pytest.mark.parametrize("clouds", ["droplet", "sedes2", "grey"])
 def test_spectra_add_up_to_the_measurements_and_the_table_gives_their_responsivity(clouds):
     chance = np.random.default_rng(1)
-    zenith, aod, water, index, beam = chance.uniform([0, 0.02, 0.3, 0.05, -1], [80, 0.8, 5, 1.3, 1], (300, 5)).T
+    zenith, aod, water, index, beam = chance.uniform(
+        [0, 0.02, 0.3, 0.05, -1], [80, 0.8, 5, 1.3, 1], (300, 5)
+    ).T
     clear = clear_sky(zenith, aod=aod, water=water)
     ghi = index * integrate(clear.ghi)
     dni = np.maximum(beam, 0) * np.clip(2 * index - 1, 0, 0.9) * integrate(clear.dni)
@@ -80,4 +82,6 @@ def test_aerosol_from_the_beam_of_smarts():
     smarts = pd.read_csv(shared("reference/tables/smarts295_payerne.csv"), index_col=0)
     dni = np.array([np.trapezoid(smarts[f"dni_am{mass}"], smarts.index) for mass in SMARTS_ZENITHS])
     linke = atmosphere.linke_turbidity(dni, sun_at(list(SMARTS_ZENITHS.values())), 95730, 491)
-    assert atmosphere.aod550(linke, 2.298, 95730) == pytest.approx([0.235, 0.246, 0.244, 0.214], abs=0.002)
+    assert atmosphere.aod550(linke, 2.298, 95730) == pytest.approx(
+        [0.235, 0.246, 0.244, 0.214], abs=0.002
+    )

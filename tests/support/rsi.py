@@ -30,5 +30,7 @@ def campaign(sun, g=1.0, d=1.0, aod=0.15):
         "rsi": whole * warm.responsivity(spectra.ghi) / per_watt,
         "rsi_dhi": diffuse * warm.responsivity(spectra.dhi) / per_watt,
         "warmth": 40 + 0.1 * np.sin(sun.time / 100),
-        **{"ghi": ghi, "dhi": dhi, "dni": dni},
+        "ghi": ghi,
+        "dhi": dhi,
+        "dni": dni,
     }

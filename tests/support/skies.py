@@ -34,4 +34,6 @@ def model_of(station, seconds=60):
 
 
 def correct(station, end, means, seconds=60, **frame_keys):
-    return model_of(station, seconds).correct(make_frame(station, end, means, seconds, **frame_keys))
+    return model_of(station, seconds).correct(
+        make_frame(station, end, means, seconds, **frame_keys)
+    )

@@ -1,0 +1,16 @@
+"""The far end of a line, following a script."""
+
+from drivers.line_simulator import LineSimulator
+
+
+class Scripted(LineSimulator):
+    """Answers each burst of bytes with what `script` returns for it."""
+
+    def __init__(self, script, bus="serial"):
+        super().__init__(bus)
+        self.script = script
+
+    def answer(self, pending):
+        request = bytes(pending)
+        pending.clear()
+        return self.script(request) or b""
