@@ -103,6 +103,14 @@ class KnowsUnits(Protocol):
         """By field name, as of the last read."""
 
 
+@runtime_checkable
+class Doubting(Protocol):
+    """Optional, for a polled driver: what `probe` warns of."""
+
+    def doubts(self) -> list[str]:
+        """What looks wrongly set up in the last read, and the cure."""
+
+
 class SourceSettings(Settings):
     """The keys of one source in the configuration. Importing a subclass must be cheap."""
 

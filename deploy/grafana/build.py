@@ -14,7 +14,7 @@ STATION = '"station" =~ /^${station:regex}$/'
 CHANNEL = f'{STATION} AND "channel" =~ /^${{channel:regex}}$/'
 WINDOWS = '"window_${window}"'
 SCORED = f"{CHANNEL} AND \"window\" = '${{window}}' AND $timeFilter"
-BY_CHANNEL = 'GROUP BY time($__interval), "station", "channel" fill(null)'
+BY_CHANNEL = 'GROUP BY time($__interval), "station", "channel" fill(none)'
 BY_PAIR = 'GROUP BY "station", "channel", "reference"'
 
 
@@ -35,6 +35,7 @@ def plot(
     title: str, query: str, alias: str = "$tag_station $tag_channel", unit: str = "", span: int = 12
 ) -> timeseries.Panel:
     panel = timeseries.Panel().title(title).datasource(SOURCE).unit(unit).span(span)
+    panel.insert_nulls(30 * 60_000)  # no line is drawn across an outage
     return panel.height(11 if span == 24 else 8).with_target(InfluxQL(query, "time_series", alias))
 
 
@@ -117,7 +118,8 @@ def dashboards() -> dict[str, str]:
             windows("Means", 'mean("mean")', span=24),
             listing(
                 "Newest windows",
-                f'{latest} FROM {WINDOWS} WHERE {CHANNEL} AND $timeFilter GROUP BY "station", "channel"',
+                f"{latest} FROM {WINDOWS} WHERE {CHANNEL} AND $timeFilter "
+                'GROUP BY "station", "channel"',
             ),
         ),
         board(
@@ -125,7 +127,8 @@ def dashboards() -> dict[str, str]:
             "Corrections and scores",
             listing(
                 "Scores since the start, in % of the reference's mean",
-                f'SELECT "count", {percentages("bias", "mad", "rmsd")} FROM "score" WHERE {SCORED} {BY_PAIR} ORDER BY time DESC LIMIT 1',
+                f'SELECT "count", {percentages("bias", "mad", "rmsd")} FROM "score" '
+                f"WHERE {SCORED} {BY_PAIR} ORDER BY time DESC LIMIT 1",
             ),
             plot(
                 "Running RMSD",
@@ -135,7 +138,7 @@ def dashboards() -> dict[str, str]:
             ),
             plot(
                 "Learned gain",
-                f'SELECT mean("gain") FROM "model" WHERE {SCORED} {BY_CHANNEL.replace("null", "none")}',
+                f'SELECT mean("gain") FROM "model" WHERE {SCORED} {BY_CHANNEL}',
             ),
             windows("Raw and corrected channels", 'mean("mean")', span=24),
         ),
@@ -145,7 +148,8 @@ def dashboards() -> dict[str, str]:
             linked_to_console(
                 listing(
                     "Open alarms",
-                    f'SELECT "state", {alarm}, "station", "channel", "check" FROM ({last_events}) WHERE "state" != \'normal\'',
+                    f'SELECT "state", {alarm}, "station", "channel", "check" FROM ({last_events}) '
+                    "WHERE \"state\" != 'normal'",
                 )
             ),
             windows("Flagged windows", 'count("qc")', ' AND "qc" > 0'),
@@ -153,7 +157,9 @@ def dashboards() -> dict[str, str]:
             linked_to_console(
                 listing(
                     "Audit trail",
-                    f'SELECT "station", "channel", "check", "action", "operator", "comment", "message", "url" FROM "alarm" WHERE {STATION} AND $timeFilter ORDER BY time DESC LIMIT 500',
+                    'SELECT "station", "channel", "check", "action", "operator", "comment", '
+                    f'"message", "url" FROM "alarm" WHERE {STATION} AND $timeFilter '
+                    "ORDER BY time DESC LIMIT 500",
                 )
             ),
         ),

@@ -11,6 +11,7 @@ import urllib3
 
 from drivers.campbell.collection import Page, Record
 from drivers.campbell.settings import WebApiSettings
+from drivers.files.binary import number_in
 from drivers.interface import DriverError
 
 _MAX_BYTES = 16 << 20
@@ -82,6 +83,8 @@ def _as_text(body: bytes) -> str:
 
 
 def _number(value: object) -> float:
+    if isinstance(value, str):
+        return number_in(value)
     if isinstance(value, bool):
         return -1.0 if value else 0.0
     return float(value) if isinstance(value, int | float) and abs(value) < 1e300 else math.nan

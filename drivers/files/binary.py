@@ -10,6 +10,7 @@ CAMPBELL_EPOCH = 631_152_000
 """1990-01-01, in Unix seconds."""
 
 _LARGEST_FP2 = 7999
+_DECIMAL = re.compile(r"[+-]?[0-9]+\.?[0-9]*([eE][+-]?[0-9]+)?")
 _TEXT = re.compile(r"ASCII\((\d{1,5})\)")
 
 
@@ -31,6 +32,15 @@ def _boolean(value: int) -> float:
 
 def _eight_flags(value: int) -> float:
     return float(f"{value:08b}"[::-1])
+
+
+def number_in(text: str) -> float:
+    """A program may keep a number in a string. NaN for any other text."""
+    return float(text) if _DECIMAL.fullmatch(text.strip()) else math.nan
+
+
+def _text(value: bytes) -> float:
+    return number_in(value.partition(b"\0")[0].decode("latin-1"))
 
 
 def _no_number(value: object) -> float:
@@ -59,13 +69,15 @@ _TYPES: dict[str, tuple[str, Callable[[Any], float]]] = {
     "BOOL2": (">H", _boolean),
     "BOOL4": (">I", _boolean),
     "BOOL8": ("B", _eight_flags),
+    "SEC": ("4s", _no_number),
+    "USEC": ("6s", _no_number),
     "SECNANO": ("8s", _no_number),
     "NSEC": ("8s", _no_number),
 }
 
 
 class RecordFormat:
-    """The columns of a packed record. Text and times are no numbers, and read as NaN."""
+    """The columns of a packed record. Times, and text that is no number, read as NaN."""
 
     def __init__(self, types: Iterable[str]) -> None:
         """Raises ValueError for a type that is not known."""
@@ -73,7 +85,7 @@ class RecordFormat:
         self._columns: list[tuple[int, struct.Struct, Callable[[Any], float]]] = []
         for name in (each.strip().upper() for each in types):
             if text := _TEXT.fullmatch(name):
-                layout, convert = f"{text[1]}s", _no_number
+                layout, convert = f"{text[1]}s", _text
             elif name in _TYPES:
                 layout, convert = _TYPES[name]  # type: ignore[assignment]
             else:

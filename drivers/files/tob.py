@@ -20,14 +20,15 @@ _SECONDS = {"NSEC": 1e-9, "USEC": 1e-6, "MSEC": 1e-3, "SEC": 1, "MIN": 60, "HR":
 _FRAME_HEADER, _FOOTER = struct.Struct("<III"), struct.Struct("<HH")
 _OFFSET_BITS, _EMPTY, _SPLIT = 0x07FF, 1 << 13, 1 << 14
 
-Found = list[tuple[int, float]]
-"""Records: where each begins in the data, and the time that the logger's clock showed."""
+Found = list[tuple[int, float, float]]
+"""Records: where each begins in the data, what the logger's clock showed, and TOB3's number."""
 
 
 class _BinaryReader:
     """A text heading, then blocks of one size."""
 
     _HEADING_LINES: int
+    _NUMBERS_IN_FRAMES = False
     _block: int
     _name: str
     _declared: float | None = None
@@ -53,10 +54,13 @@ class _BinaryReader:
                 f"{path}: its heading cannot be read ({error}); collect it again, or as TOA5"
             ) from None
         names = ["" if name in _CLOCK_COLUMNS else name for name in names]
-        self._fields = Fields(names, units, settings, wanted)
+        self._width = len(names)
+        self._fields = Fields(
+            [*names, "RECORD"] if self._NUMBERS_IN_FRAMES else names, units, settings, wanted
+        )
         self.identity = identity_of(rows[0])
         first = self._find(self._blocks(file, self._start), Piece(), self._start)
-        times = [time for _, time in first if time >= AFTER_1990]
+        times = [time for _, time, _ in first if time >= AFTER_1990]
         self.first_time = times[0] if times else 0.0
         interval = settings.interval or self._declared or usual_step(times)
         self.table = Table(self._name, self._fields.units, interval)
@@ -81,10 +85,14 @@ class _BinaryReader:
             offset += len(data)
         if not data:
             return piece
-        starts = [start for start, _ in found]
+        starts = [start for start, _, _ in found]
+        numbers = [number for _, _, number in found]
         records = Records(
-            [(time, False) for _, time in found],
-            {at: self._format.column(at, data, starts) for at in self._fields.positions},
+            [(time, False) for _, time, _ in found],
+            {
+                at: self._format.column(at, data, starts) if at < self._width else numbers
+                for at in self._fields.positions
+            },
             lambda index: self._origin(data, offset, starts[index], self._format.size),
             piece.refused,
         )
@@ -124,7 +132,7 @@ class Tob1Reader(_BinaryReader):
         seconds, *more = (self._format.column(at, data, starts) for at in self._clock)
         nanoseconds = more[0] if more else [0.0] * len(starts)
         return [
-            (start, CAMPBELL_EPOCH + whole + part / 1e9)
+            (start, CAMPBELL_EPOCH + whole + part / 1e9, 0.0)
             for start, whole, part in zip(starts, seconds, nanoseconds, strict=True)
         ]
 
@@ -132,7 +140,7 @@ class Tob1Reader(_BinaryReader):
 class Tob3Reader(_BinaryReader):
     """Frames of records, each frame with one time and with a stamp that proves it is in use."""
 
-    _HEADING_LINES = 6
+    _HEADING_LINES, _NUMBERS_IN_FRAMES = 6, True
 
     def _study(self, rows: list[list[str]]) -> None:
         self._name, interval, frame, _, stamp, resolution = rows[1][:6]
@@ -158,11 +166,14 @@ class Tob3Reader(_BinaryReader):
                 piece.refused.append(refusal("bad_row", "the frame is damaged", *origin))
                 continue
             for start, end in parts:
-                seconds, ticks, _ = _FRAME_HEADER.unpack_from(data, start)
+                seconds, ticks, number = _FRAME_HEADER.unpack_from(data, start)
                 last = end - _FOOTER.size - self._format.size
                 starts = range(start + _FRAME_HEADER.size, last + 1, self._format.size)
                 whole, part = CAMPBELL_EPOCH + seconds, ticks * self._tick
-                found += [(at, whole + (part + n * self._step)) for n, at in enumerate(starts)]
+                found += [
+                    (at, whole + (part + n * self._step), float(number + n))
+                    for n, at in enumerate(starts)
+                ]
         return found
 
     def _parts(self, data: bytes, frame: int) -> Iterator[tuple[int, int]]:

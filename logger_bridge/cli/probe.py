@@ -1,5 +1,6 @@
 import time
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -57,12 +58,14 @@ def command(config_path: Path, tables: bool, channels: bool, names: tuple[str, .
 
 def _newest(settings: "SourceSettings") -> "tuple[Batch, dict[str, str]]":
     """With the units, where the driver knows them."""
-    from drivers import Browsable, KnowsUnits
+    from drivers import Browsable, Doubting, KnowsUnits
 
     with closing(settings.open()) as driver:
         if isinstance(driver, Browsable):
             return driver.newest(time.time()), {}
         batch = driver.read(time.time(), None)
+        if isinstance(driver, Doubting):
+            batch = replace(batch, notices=[*batch.notices, *driver.doubts()])
         return batch, dict(driver.units()) if isinstance(driver, KnowsUnits) else {}
 
 

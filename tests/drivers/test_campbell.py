@@ -1,9 +1,9 @@
 """Collection from a logger's table, the same by each protocol."""
 
 import json
-import math
 import time
 
+import pandas as pd
 import pytest
 
 from drivers import DriverError
@@ -165,7 +165,7 @@ def test_captured_replies(name):
     assert page.names == [field["name"] for field in plain["head"]["fields"]]
     for value, given in zip(record.values, row["vals"], strict=True):
         assert (
-            math.isnan(value)
+            str(value) == str(pd.to_numeric(given, errors="coerce") * 1.0)
             if isinstance(given, str)
             else value == (-given if given is True else given)
         )

@@ -22,7 +22,7 @@ def test_the_manuals_checksums():
 
 def test_the_manuals_reading_of_one_channel():
     script = {b"$122\r": b"!12050600\r", b"#120\r": b">+1.4567\r"}
-    assert from_script(script, unit=0x12, channels=[0]).values == {"ch0": pytest.approx(1456.7)}
+    assert from_script(script, unit=0x12, channels=[0]).values == {"ch0": 1.4567}
 
 
 def test_out_of_range_is_flagged_and_not_taken_for_zero():

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from drivers import DriverError
 from drivers.modbus.simulator import ModbusSimulator, SimulatedUnit
-from tests.support.drivers import NOW, opened, read_once
+from tests.support.drivers import NOW, Drain, opened, read_once
 from tests.support.lines import Scripted
 from tests.support.servers import program
 from tests.support.shared import ROOT, shared
@@ -140,10 +140,10 @@ def test_a_sweep_in_registers_is_read_once_for_each_rotation():
     keys = {"map": {"fields": {"sweep": sweep, "ghi": 1}}}
     unit = SimulatedUnit("imt_si_rs485", registers={0: 1, 1: 5} | {10 + n: n for n in range(300)})
     with ModbusSimulator({1: unit}) as bus, opened("modbus", url=bus.url, **keys) as driver:
-        seen = []
+        seen, drain = [], Drain()
         for counter in (1, 1, 2, 2, 3):
             unit.registers[0] = counter
-            seen.append(driver.read(NOW, None).readings[0].values.get("sweep"))
+            seen.append(drain(driver)[0].values.get("sweep"))
     assert seen[1:] == [None, list(range(300)), None, list(range(300))]
 
 

@@ -23,7 +23,8 @@ def table(stamp="%Y-%m-%d %H:%M:%S", head="time,ghi,Temp °C"):
 
 
 def toa5(names, *rows, serial="1001"):
-    head = f'"TOA5","roof","CR1000X","{serial}","OS","CPU:a.CR1X","1","Min"\n"TIMESTAMP","RECORD",{names}\n'
+    head = f'"TOA5","roof","CR1000X","{serial}","OS","CPU:a.CR1X","1","Min"\n'
+    head += f'"TIMESTAMP","RECORD",{names}\n'
     blank = ',""' * len(names.split(","))
     return f'{head}"TS","RN"{blank}\n"",""{blank}\n' + lines(*rows)
 

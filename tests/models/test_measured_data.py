@@ -47,7 +47,8 @@ def test_the_photodiode_at_salem(tmp_path):
     figures = {name: nrmsd(table, name, "pyr", after_gain=True) for name in ("diode", *models)}
     later = {name: nrmsd(table["2021-09-04 08:00Z":], name, "pyr") for name in ("diode", "karki")}
     print(
-        f"\nafter one gain:\n{pd.Series(figures).round(2)}\nfrom day 4:\n{pd.Series(later).round(2)}"
+        f"\nafter one gain:\n{pd.Series(figures).round(2)}",
+        f"\nfrom day 4:\n{pd.Series(later).round(2)}",
     )
     assert later["karki"] <= 2.15
     assert figures["forstinger"] < figures["diode"] == pytest.approx(2.16, abs=0.005)

@@ -20,9 +20,7 @@ def test_dhi_is_recovered_from_clear_to_overcast():
         sky = {"off_axis": chance.uniform(0, 360), "aureole": chance.uniform(0, 0.3) * (clear > 0)}
         samples = band.sweep(950 * clear, dhi, zenith, **sky, noise=1.0, chance=chance)
         used.append(abs(analyse_sweep(np.array(samples)).dhi - dhi) / max(0.02 * dhi, 2))
-    print(
-        f"\nshare of the tolerance used: median {np.nanmedian(used):.2f}, most {np.nanmax(used):.2f}; rejected {np.isnan(used).sum()}"
-    )
+    print(f"\nof the tolerance: median {np.nanmedian(used):.2f}, most {np.nanmax(used):.2f}")
     print(f"within the tolerance: {np.less(used, 1).sum()} of {len(used)}")
     assert np.nanmax(used) < 2
     assert np.less(used, 1).mean() > 0.975

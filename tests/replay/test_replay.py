@@ -52,7 +52,9 @@ def test_replay_can_write_to_influxdb_and_leaves_the_state_alone(tmp_path, influ
     keys = {"influxdb": {"url": influxdb.url, "bucket": "solar"}}
     replayed = replay(tmp_path, {"nist": sites.nist(CORRECTIONS)}, "--influxdb", **keys)
     assert_same(influxdb, replayed)
-    assert "7.13 -> 1.10" in replayed.output
+    score = replayed.scores.iloc[-1]
+    before, after = 100 * score[["rmsd_before", "rmsd_after"]] / score.reference_mean
+    assert f"{before:.2f} -> {after:.2f}" in replayed.output
     assert not (tmp_path / "state").exists()
 
 

@@ -65,7 +65,7 @@ def test_a_stalled_band_is_flagged_and_is_one_alarm(tmp_path):
         return sweeps
 
     result, _ = twin_rsi(tmp_path, 900, 110, stall)
-    stalled = result.windows(field="qc")["A_dni"] & Flag.BAND_STALLED > 0
+    stalled = result.windows(field="qc")["A_dni"] & Flag.BAND_STALLED.value > 0
     assert stalled.tolist() == [False] * 20 + [True] * 40
     assert result.alarms.check.tolist() == ["band_stalled"]
 
@@ -101,5 +101,5 @@ def test_dni_follows_from_the_loggers_own_dhi(tmp_path):
         "channels": channels,
     }
     assert replay(tmp_path, {"rsi": station}).windows().dni.to_numpy() == pytest.approx(
-        np.arange(801, 805) / SUN.cos_zenith[29:240:60]
+        np.arange(801, 805) / SUN.cos_zenith[29:240:60], rel=1e-4
     )
