@@ -36,7 +36,7 @@ def _eight_flags(value: int) -> float:
 
 def number_in(text: str) -> float:
     """A program may keep a number in a string. NaN for any other text."""
-    return float(text) if _DECIMAL.fullmatch(text.strip()) else math.nan
+    return float(text) if _DECIMAL.fullmatch(text.strip(" ")) else math.nan
 
 
 def _text(value: bytes) -> float:

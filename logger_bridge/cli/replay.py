@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,6 +39,7 @@ def command(config_path: Path, folder: Path, influxdb: bool, paths: tuple[str, .
     if influxdb and not config.influxdb:
         raise BridgeError(f"--influxdb needs an `influxdb` section; add one to {config_path}")
     inputs = choose_inputs(config, dict(map(_source_and_path, paths)))
+    gc.freeze()  # or millions of rows make the collector walk pvlib's objects again and again
     layout = "{percentage:3.0f}% |{bar:40}| {elapsed} elapsed, {remaining} to go"
     try:
         with (

@@ -20,6 +20,7 @@ from logger_bridge.times import format_time
 WINDOW_COLUMNS = "time,station,channel,mean,min,max,std,count,coverage,qc"
 ALARM_COLUMNS = "raised,cleared,station,channel,check,severity,message"
 _DECIMALS = 6
+_ROWS_AT_ONCE = 5000
 
 
 def windows_path(folder: Path, seconds: int) -> Path:
@@ -43,25 +44,32 @@ class WindowWriter:
 
     def write(self, station: str, seconds: int, end: Ints, channels: Mapping[str, Windows]) -> None:
         """`channels` are aligned with `end`."""
-        times = np.datetime_as_string(end.astype("datetime64[s]")).astype(bytes).tolist()
-        labels = [b"Z," + _csv_row([station, name]).encode() + b"," for name in channels]
+        stamps = np.datetime_as_string(end.astype("datetime64[s]")).tolist()
+        times = [msgspec.Raw(f"\n{stamp}Z".encode()) for stamp in stamps]
+        labels = [msgspec.Raw(_csv_row([station, name]).encode()) for name in channels]
         columns = [
             np.transpose(column)
             for column in zip(*(each.columns[1:] for each in channels.values()), strict=True)
         ]
-        row, channel = np.nonzero(columns[4])
-        numbers = _number_rows([column[row, channel] for column in columns])
-        lines = zip(row.tolist(), channel.tolist(), numbers, strict=True)
-        self._by_length[seconds].write(
-            b"".join([b"%b%b%b\n" % (times[r], labels[c], text) for r, c, text in lines])
-        )
+        present = np.nonzero(columns[4])
+        for first in range(0, len(present[0]), _ROWS_AT_ONCE):
+            row, channel = (index[first : first + _ROWS_AT_ONCE] for index in present)
+            cells = zip(
+                map(times.__getitem__, row.tolist()),
+                map(labels.__getitem__, channel.tolist()),
+                *(_numbers(column[row, channel]) for column in columns),
+                strict=True,
+            )
+            # The JSON encoder is several times faster than `%`. No name holds a line break.
+            text = msgspec.json.encode(list(cells)).replace(b"],[\n", b"\n")
+            self._by_length[seconds].write(text[3:-2] + b"\n")
 
 
-def _number_rows(columns: list[Any]) -> list[bytes]:
-    """Rows of comma-separated numbers. The JSON encoder does it several times faster than `%`."""
-    rounded = [(np.round(column, _DECIMALS) + 0).tolist() for column in columns]
-    text = msgspec.json.encode(list(zip(*rounded, strict=True)))
-    return text[2:-2].replace(b"null", b"").split(b"],[")
+def _numbers(column: Floats) -> list[Any]:
+    cells: list[Any] = (np.round(column, _DECIMALS) + 0).tolist()
+    for row in np.flatnonzero(~np.isfinite(column)):
+        cells[row] = msgspec.Raw(b"")
+    return cells
 
 
 def _csv_row(cells: list[str]) -> str:
