@@ -1,7 +1,7 @@
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
-.PHONY: demo test lint bench wheel lock
+.PHONY: demo test lint bench docs wheel lock
 
 demo: .venv/installed  ## A simulated plant through the real path
 	$(BIN)/logger-bridge demo $(ARGS)
@@ -19,6 +19,9 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev  ## The figures of docs/performance.md
 	.ci/install-servers
 	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+docs: .venv/installed-dev  ## The tables of docs/configuration.md
+	$(BIN)/python -m tests.docs.reference
 
 wheel: .venv/installed-dev
 	$(BIN)/hatchling build --target wheel
