@@ -11,7 +11,7 @@ def command(config_path: Path) -> None:
     """Validate the configuration and list every fault."""
     from logger_bridge.config.loader import load_with_warnings
 
-    config, warnings = load_with_warnings(config_path)
+    config, warnings = load_with_warnings(config_path, strict=True)
     for warning in warnings:
         click.echo(warning, err=True)
     click.echo(f"{config_path} is valid.")

@@ -170,7 +170,8 @@ class _Builder:
         if not event.implicit[0]:
             return text
         if _CLOCK_LIKE.fullmatch(text):
-            self._report(key, f'YAML can take {text} for a number; put it in quotes: "{text}"')
+            message = f'YAML can take {text} for a number; put it in quotes: "{text}"'
+            self._document.problems.append(Problem(key, message, warning=True))
             return text
         if _OCTAL_LIKE.fullmatch(text):
             self._report(key, "YAML reads a leading zero as octal; drop it, or put text in quotes")

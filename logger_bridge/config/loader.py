@@ -1,6 +1,7 @@
 """Load a configuration file, reporting every fault at once."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +27,13 @@ def load_config(path: Path | str, *, offline: bool = False) -> Config:
     return load_with_warnings(Path(path), offline=offline)[0]
 
 
-def load_with_warnings(path: Path, *, offline: bool = False) -> tuple[Config, list[str]]:
-    """As `load_config`, with what deserves a look but is no fault."""
+def load_with_warnings(
+    path: Path, *, offline: bool = False, strict: bool = False
+) -> tuple[Config, list[str]]:
+    """As `load_config`, with what deserves a look but is no fault.
+
+    With `strict`, YAML that we read as meant but other tools may not is a fault too.
+    """
     document = read_document(path)
     if not isinstance(document.data, dict):
         raise BridgeError(f"{path}:1: holds no settings; start from config.example.yaml")
@@ -41,6 +47,8 @@ def load_with_warnings(path: Path, *, offline: bool = False) -> tuple[Config, li
         and not (value is None and key in Config.model_fields)
     }
     problems = [problem for problem in document.problems if problem.key[0] not in skipped]
+    if strict:
+        problems = [replace(problem, warning=False) for problem in problems]
     context = {"folder": path.absolute().parent}
     config = None
     try:
@@ -48,7 +56,7 @@ def load_with_warnings(path: Path, *, offline: bool = False) -> tuple[Config, li
         stations = {name: (station, set[str]()) for name, station in config.stations.items()}
     except ValidationError as error:
         explained = [explain(details, data) for details in error.errors()]
-        reported = {problem.key for problem in problems}
+        reported = {problem.key for problem in problems if not problem.warning}
         problems += {p.key: p for p in explained[::-1] if p.key not in reported}.values()
         stations = dict(_salvage(data.get("stations"), [p.key for p in explained], context))
     for name, (station, faulty) in stations.items():

@@ -73,6 +73,12 @@ def test_a_fault_is_given_with_its_line_and_cure(tmp_path, old, new, line, words
     ), result.output
 
 
+def test_a_bare_offset_as_yaml_writers_leave_it_stops_only_check(tmp_path):
+    assert check(tmp_path, SOUND.replace('"-05:00"', "-05:00")).exit_code == 1
+    zone = load_config(tmp_path / "config.yaml").stations["roof"].sources["logger"].timezone
+    assert zone == "-05:00"
+
+
 def test_all_faults_are_given_at_once(tmp_path):
     text = (
         SOUND.replace("39.1", "139.1")

@@ -116,7 +116,7 @@ def test_sighup_reloads_without_losing_a_reading_and_refuses_a_bad_file(tmp_path
             witness, service = Witness(site.state), site.start("run")
             site.configure({"roof": {**roof, "latitude": 200}})
             service.reload()
-            wait_for(lambda: "config_refused" in site.get("/alarms")[1], "the refusal")
+            wait_for(lambda: "config_refused" in site.get("/api/v1/alarms")[1], "the refusal")
             roof["channels"]["twice"] = {**roof["channels"]["x"], "scale": 2}
             site.configure({"roof": roof})
             service.reload()
