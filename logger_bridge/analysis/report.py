@@ -127,6 +127,6 @@ def _plot(daily: Irradiation) -> str:
     for name, sums in daily.sums.items():
         axes.plot(days, sums, ".-", linewidth=0.9, ms=3, label=" " + name.replace("$", r"\$"))
     axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
-    axes.set(ylabel="kWh/m2 a day", ylim=(0, None))
+    axes.set(ylabel="kWh/m² a day", ylim=(0, None))
     figure.legend(loc="outside right upper", fontsize="small")
     return as_data_url(figure)

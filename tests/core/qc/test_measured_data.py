@@ -78,7 +78,9 @@ def test_every_fault_day_has_an_alarm_on_its_sensor(tmp_path, month, days, senso
 
 @pytest.mark.parametrize("month", ["2018_07", "2024_11", "2025_01"])
 def test_a_clean_month_has_at_most_three_alarms(tmp_path, month):
-    assert len(lyngby(tmp_path, month)) <= 3
+    raised = lyngby(tmp_path, month)
+    print(month, len(raised), "alarms")
+    assert len(raised) <= 3
 
 
 def test_the_stuck_tracker_and_the_soiled_pyrheliometer(tmp_path):
