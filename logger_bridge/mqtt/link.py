@@ -11,7 +11,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import structlog
-from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo, MQTTv5, MQTTv311
+from paho.mqtt.client import Client, MQTTMessageInfo, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -19,6 +19,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from logger_bridge.config.services import MqttSettings
 from logger_bridge.mqtt.broker import IN_FLIGHT, LARGEST_PACKET, embedded_url
+from logger_bridge.mqtt.client import Message, QuickClient
 
 log = structlog.get_logger()
 
@@ -50,20 +51,24 @@ class Link:
         """Changes whenever what was in flight may have been lost."""
         self.error = "not connected yet"
         self.down_since = time.monotonic()
-        self._client: Client | None = None
-        self._dialled: list[Client] = []
+        self._client: QuickClient | None = None
+        self._dialled: list[QuickClient] = []
         self._dialler: threading.Thread | None = None
         self._retry_at, self._retry_after = 0.0, _FIRST_RETRY
-        self._received: list[MQTTMessage] = []
         self._unacknowledged: list[int] = []
 
-    def pump(self, timeout: float) -> list[MQTTMessage]:
+    def pump(self, timeout: float) -> list[Message]:
         """Send what waits, and return what arrives within `timeout`."""
-        if self._client is None:
+        if (client := self._client) is None:
             self._dial(timeout)
-        elif not self._exchange(self._client, timeout):
+            return []
+        connected = self._exchange(client, timeout)
+        received, client.received = client.received, []
+        self._unacknowledged += [message.number for message in received if message.number]
+        if not connected:
             self._drop()
-        received, self._received = self._received, []
+        elif not self._session:
+            self.acknowledge()
         return received
 
     def publish(self, topic: str, payload: bytes, qos: int = 1) -> MQTTMessageInfo | None:
@@ -83,10 +88,7 @@ class Link:
         """All messages returned so far, in order."""
         numbers, self._unacknowledged = self._unacknowledged, []
         if self._client and numbers:
-            _cork(self._client, True)
-            for number in numbers:
-                self._client.ack(number, 1)
-            _cork(self._client, False)
+            self._client.acknowledge(numbers)
 
     def unsubscribe(self, topic_filter: str) -> None:
         if self._client:
@@ -100,11 +102,11 @@ class Link:
             _hang_up(client)
         self._client, self.ready = None, False
 
-    def _exchange(self, client: Client, timeout: float) -> bool:
+    def _exchange(self, client: QuickClient, timeout: float) -> bool:
         """False once the connection is lost."""
         size = 0
         while (connection := client.socket()) is not None:
-            pending = isinstance(connection, ssl.SSLSocket) and connection.pending()
+            pending = client.has_unread
             writers = [connection] if client.want_write() else []
             readable, writable, _ = select.select(
                 [connection], writers, [], timeout * (not pending)
@@ -114,12 +116,12 @@ class Link:
             if not (readable or pending):
                 break
             while True:  # reading on until nothing comes saves a `select` for each message
-                count = len(self._received)
+                count = len(client.received)
                 if client.loop_read():
                     return False
-                if len(self._received) == count:
+                if len(client.received) == count:
                     break
-                size += len(self._received[-1].payload)
+                size += len(client.received[-1].payload)
                 if count >= _MESSAGES_PER_PUMP or size >= _BYTES_PER_PUMP:
                     return not client.loop_misc()
             timeout = 0.0
@@ -166,14 +168,13 @@ class Link:
         self.error = f"{url} closed the connection; check the link, TLS and mqtt.protocol"
         self._dialled.append(client)
 
-    def _make_client(self, secure: bool) -> Client:
+    def _make_client(self, secure: bool) -> QuickClient:
         settings = self._settings
-        client = Client(
+        client = QuickClient(
             CallbackAPIVersion.VERSION2,
             self._session,
             clean_session=None if self._is_v5 else not self._session,
             protocol=MQTTv5 if self._is_v5 else MQTTv311,
-            manual_ack=bool(self._session),
             reconnect_on_failure=False,
         )
         if settings.username:
@@ -187,7 +188,6 @@ class Link:
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_publish = self._on_publish
-        client.on_message = self._on_message
         return client
 
     def _terms(self) -> Properties:
@@ -220,11 +220,6 @@ class Link:
         if reason.is_failure:
             log.warning("the broker refused a message; check its ACL", reason=str(reason))
 
-    def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
-        self._received.append(message)
-        if self._session and message.qos:
-            self._unacknowledged.append(message.mid)
-
     def _drop(self) -> None:
         if self._client:
             _hang_up(self._client)
@@ -240,9 +235,3 @@ class Link:
 def _hang_up(client: Client) -> None:
     if (connection := client.socket()) is not None:
         connection.close()
-
-
-def _cork(client: Client, corked: bool) -> None:
-    """Many acknowledgements then share a packet."""
-    if isinstance(connection := client.socket(), socket.socket) and hasattr(socket, "TCP_CORK"):
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, corked)

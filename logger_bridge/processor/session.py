@@ -7,12 +7,12 @@ import zlib
 from collections.abc import Callable, Iterable
 
 import msgspec
-from paho.mqtt.client import MQTTMessage
 
 from logger_bridge.health import Health, Metric, Trouble
 from logger_bridge.influx.points import health_lines
 from logger_bridge.mqtt import topics
 from logger_bridge.mqtt.announcer import Announcer, link_troubles
+from logger_bridge.mqtt.client import Message
 from logger_bridge.mqtt.link import Link
 from logger_bridge.mqtt.receipts import Confirmation
 from logger_bridge.pace import Pace
@@ -89,17 +89,17 @@ class Session:
             self._recorder.record(self._examine(now), last=True)
         self.link.pump(0)
 
-    def _take(self, messages: Iterable[MQTTMessage], now: float) -> None:
+    def _take(self, messages: Iterable[Message], now: float) -> None:
         accept = self._engine.inbox.accept
         for message in messages:
             if key := self._routes.get(message.topic):
-                accept(key, bytes(message.payload), now)
+                accept(key, message.payload, now)
                 continue
             station, kind, rest = topics.split(message.topic)
             if kind == "raw":
-                accept((station, rest), bytes(message.payload), now)
+                accept((station, rest), message.payload, now)
             elif kind == "health" and station in self._config.stations:
-                self._collectors.hear(station, bytes(message.payload))
+                self._collectors.hear(station, message.payload)
             if station not in self._config.stations and self._config.mqtt.url:
                 for topic_filter in _filters(station):  # left in our session from an earlier time
                     self.link.unsubscribe(topic_filter)

@@ -85,7 +85,7 @@ def mqtt2influxdb_rate(folder, readings):
     subprocess.run(install, check=True, capture_output=True)
     with Mosquitto(folder / "broker", ROOMY) as broker, VictoriaMetrics(folder / "vm") as victoria:
         database = {
-            "host": "127.0.0.1",
+            "host": "http://127.0.0.1",
             "port": victoria.port,
             "token": "t",
             "org": "o",
