@@ -108,20 +108,25 @@ class Poller:
         try:
             while not self._stop.is_set():
                 self._turned = time.monotonic()
-                if (wait := self._read_next()) > 0:
+                if (wait := self._read_due()) > 0:
                     self._stop.wait(min(wait, _LONGEST_SLEEP))
         finally:
             for source in self.sources:
                 source.close()
 
-    def _read_next(self) -> float:
-        """Read the source that has waited longest; returns the wait if none is due."""
+    def _read_due(self) -> float:
+        """Read the sources that are due, the longest waiting first; or else return the wait."""
         now = time.time()
-        sources = [each for each in self.sources if each.is_polled or self._has_room()]
-        if not sources:
-            return 0.05
+        waits = {each: each.schedule.wait(now) for each in self.sources if self._may_read(each)}
+        due = [source for source, wait in waits.items() if wait <= 0]
         # Of those that are due together, one that may only time out goes last.
-        source = min(sources, key=lambda each: (each.schedule.wait(now), bool(each.error)))
-        if (wait := source.schedule.due - now) <= 0 and (batch := source.read(now)):
-            self._hand_over(source, batch)
-        return wait
+        for source in sorted(due, key=lambda each: (waits[each], bool(each.error))):
+            self._turned, now = time.monotonic(), time.time()
+            if self._stop.is_set() or source.schedule.wait(now) > 0 or not self._may_read(source):
+                break
+            if batch := source.read(now):
+                self._hand_over(source, batch)
+        return min(waits.values(), default=0.05)
+
+    def _may_read(self, source: Source) -> bool:
+        return source.is_polled or self._has_room()
