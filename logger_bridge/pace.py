@@ -16,9 +16,6 @@ class Pace:
     def is_due(self) -> bool:
         return time.monotonic() >= self._due
 
-    def hasten(self) -> None:
-        self._due = 0.0
-
     def __enter__(self) -> None:
         self._started = time.thread_time()
 

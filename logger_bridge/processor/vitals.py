@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from logger_bridge.core.flags import QC_VERSION
 from logger_bridge.health import Metric, SourceHealth, Trouble
 from logger_bridge.processor.engine import Engine
 from logger_bridge.storage.database import used_bytes
@@ -12,6 +13,7 @@ from logger_bridge.times import HOUR
 
 def metrics(engine: Engine, now: float) -> Iterator[Metric]:
     store = engine.store
+    yield Metric("qc_version", QC_VERSION)
     yield Metric("store_bytes", used_bytes(store.db))
     yield Metric("windows_total", engine.publisher.windows)
     yield Metric("revisions_total", engine.publisher.revisions)

@@ -16,7 +16,7 @@ from tests.support.servers import InfluxDB, Mosquitto
 MAP = {"fields": {name: {"address": 2 * n, "type": "float32"} for n, name in enumerate(CHANNELS)}}
 
 
-def measure_plant(folder, size, minutes):
+def measure_plant(folder, size, minutes, storage=DURABLE):
     now = int(time.time())
     longitude = 180 - now % 86400 / 240  # where it is noon, so that the models have work
     rows = weather(range(now, now + 3600), longitude).to_dict("index")
@@ -30,7 +30,7 @@ def measure_plant(folder, size, minutes):
         }
         broker = stack.enter_context(Mosquitto(folder / "broker"))
         influxdb = stack.enter_context(InfluxDB(folder / "influxdb"))
-        site = stack.enter_context(Site(folder, stations, broker, influxdb, DURABLE))
+        site = stack.enter_context(Site(folder, stations, broker, influxdb, storage))
         processes = site.start("process"), site.start("collect")
         time.sleep(90 - time.time() % 60)
         processor, collector = map(Meter, processes)
@@ -66,3 +66,5 @@ def run(folder):
     measure_plant(folder / "plant", 20, 2 if quick else 10)
     if not quick:
         measure_plant(folder / "tenfold", 200, 3)
+        print("with commit_every: 10s")
+        measure_plant(folder / "sparing", 20, 10, {"commit_every": "10s"})
