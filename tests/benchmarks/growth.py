@@ -67,10 +67,11 @@ def month(folder):
     rig = Rig(folder, station({"driver": "mqtt"}, 10, ALL_CORRECTIONS), NOON, influxdb=None)
     for day in range(1, 31):
         started = time.process_time()
-        readings = as_readings(weather(range(rig.now + 1, rig.now + DAY + 1)))
+        table = weather(range(rig.now + 1, rig.now + DAY + 1))
         for first in range(0, DAY, 600):
             rig.now += 600
-            rig.send(readings[first : first + 600])
+            # A whole day of them at once would scatter the heap that is being measured.
+            rig.send(as_readings(table.iloc[first : first + 600]))
             rig.step(0)
             rig.engine.publisher.feed.clear()
         rig.trim()
