@@ -1,7 +1,9 @@
 """Readings in columns."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
+from operator import itemgetter
 from typing import Any, Self
 
 import numpy as np
@@ -50,7 +52,9 @@ class Samples:
         )
         rows = [reading.values for reading in readings]
         names = set[str]().union(*rows)
-        for name in sorted(names if only is None else _among(names, only)):
+        wanted = sorted(names if only is None else _among(names, only))
+        samples.values.update(_plain_columns(rows, wanted))
+        for name in () if samples.values else wanted:
             column = [row.get(name, np.nan) for row in rows]
             if list in set(map(type, column)):
                 samples.bursts[name] = {
@@ -146,6 +150,17 @@ class Samples:
             for name, bursts in part.bursts.items():
                 merged.bursts[name] = bursts | merged.bursts.get(name, {})
         return merged
+
+
+def _plain_columns(rows: Sequence[Mapping[str, Any]], names: Sequence[str]) -> dict[str, Floats]:
+    """In one pass, where every row has a number for each of several names; otherwise nothing."""
+    if len(names) < 2:
+        return {}
+    try:
+        table = np.fromiter(chain.from_iterable(map(itemgetter(*names), rows)), float)
+    except (KeyError, TypeError, ValueError):
+        return {}
+    return dict(zip(names, table.reshape(-1, len(names)).T.copy(), strict=True))
 
 
 def _folded(name: str) -> str:

@@ -31,10 +31,8 @@ class _Published(Reading, frozen=True, omit_defaults=True, gc=False):
     """A reading with nothing to forgive, which the fast decoder can check by itself."""
 
     t: Annotated[float, Meta(ge=_EARLIEST, lt=_LATEST)]
-    values: Annotated[
-        dict[Annotated[str, Meta(max_length=MAX_NAME)], float | list[float]],
-        Meta(min_length=1, max_length=MAX_FIELDS),
-    ]
+    # With a limit on names here, the decoder would make each name anew for every reading.
+    values: Annotated[dict[str, float | list[float]], Meta(min_length=1, max_length=MAX_FIELDS)]
     interval: Annotated[float, Meta(gt=0, le=_LONGEST_INTERVAL)] | None = None
     receipt: Receipt | None = None
 
@@ -82,6 +80,8 @@ def decode(payload: bytes, wanted: Collection[str] = ()) -> Decoded:
     except (ValueError, RecursionError):
         return _decode_leniently(payload, wanted)
     readings = found if isinstance(found, list) else [found]
+    if max(map(len, set[str]().union(*(reading.values for reading in readings)))) > MAX_NAME:
+        return _decode_leniently(payload, wanted)
     return Decoded(readings, readings[0].receipt)
 
 

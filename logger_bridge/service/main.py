@@ -1,5 +1,6 @@
 """The main thread: it waits for signals, and exits non-zero if a worker dies."""
 
+import gc
 import signal
 import time
 from collections.abc import Callable, Collection
@@ -43,6 +44,7 @@ def serve(path: Path, roles: Collection[Role]) -> None:
 
 
 def supervise(service: Service, signals: Signals, each_tick: Callable[[], None]) -> None:
+    gc.freeze()  # or a backlog makes Python walk pvlib's objects again and again
     notify("READY=1")
     ticks = 0
     while not signals.stop:

@@ -17,6 +17,7 @@ log = structlog.get_logger()
 
 DAMAGED = ".damaged-"
 _SIDE_FILES = ("", "-wal", "-shm")
+_PAGE_BYTES = 1024  # small, since each commit rewrites a few, day and night
 _LARGEST_CHECKED = 256 * 10**6  # reading more from an SD card would hold up the start
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
@@ -30,7 +31,6 @@ class Layout:
     """Script n takes version n to n + 1. Released scripts never change: append."""
     checksummed: tuple[tuple[str, str], ...]
     """The tables and columns that hold zlib data."""
-    page_size: int = 4096
 
 
 def is_damage(error: BaseException) -> bool:
@@ -106,6 +106,7 @@ def _connect(path: Path) -> sqlite3.Connection:
     db = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
     db.execute("PRAGMA synchronous = FULL")
     db.execute("PRAGMA secure_delete = OFF")  # Debian's default rewrites every freed page
+    db.execute(f"PRAGMA wal_autocheckpoint = {4_000_000 // _PAGE_BYTES}")
     db.execute("PRAGMA journal_size_limit = 8000000")
     return db
 
@@ -118,7 +119,7 @@ def _create(path: Path, layout: Layout, salvage: Path | None = None) -> None:
     if any(Path(f"{path}{suffix}").exists() for suffix in _SIDE_FILES):
         set_aside(path, DAMAGED)  # a log without its file would be applied to the new one
     with contextlib.closing(_connect(draft)) as db:
-        db.execute(f"PRAGMA page_size = {layout.page_size}")
+        db.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
         _migrate(db, path, layout)
         if salvage:
             _salvage(salvage, db)

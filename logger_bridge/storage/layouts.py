@@ -50,12 +50,10 @@ CREATE TABLE outbox (
 CREATE INDEX outbox_by_destination ON outbox (destination);
 """
 
-# Small pages: each commit of the spool rewrites a few, day and night.
 SPOOL = Layout(
     "spool.db",
     migrations=(_COMMON + _SPOOL,),
     checksummed=(("documents", "content"), ("batches", "readings")),
-    page_size=1024,
 )
 STORE = Layout(
     "store.db",

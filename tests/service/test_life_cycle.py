@@ -68,7 +68,7 @@ def test_row_1_a_dead_unit_is_backed_off_and_alarmed_and_the_others_go_on(tmp_pa
     [
         (
             "process",
-            "from logger_bridge.mqtt.link import Link; Link._on_message = lambda *_: 1 / 0",
+            "from logger_bridge.mqtt import client; client.parse_publish = lambda *_: 1 / 0",
         ),
         ("collect", "from logger_bridge.collector.tray import Tray; Tray.put = lambda *_: 1 / 0"),
     ],
