@@ -3,17 +3,17 @@
 import inspect
 import json
 import typing
-from pathlib import Path
 
 from pydantic import BaseModel
 
 from drivers.settings import Duration, format_duration
 from logger_bridge.config.plugins import installed
 from logger_bridge.config.schema import Config
+from tests.support.shared import ROOT
 
-PAGE = Path(__file__).parents[2] / "docs" / "configuration.md"
+PAGE = ROOT / "docs" / "configuration.md"
 MARK = "<!-- `make docs` writes the rest of this page from the settings classes. -->\n"
-_DURATION = list(typing.get_args(Duration)[1:])
+_DURATION_MARK = typing.get_args(Duration)[1]
 
 
 def _parts(annotation):
@@ -33,7 +33,7 @@ def _default(name, field):
     value = field.get_default(call_default_factory=True)
     if value is None or isinstance(value, BaseModel) or value in ((), {}, [], ""):
         return ""
-    if _DURATION[0] in (*field.metadata, *_parts(field.annotation)):
+    if _DURATION_MARK in (*field.metadata, *_parts(field.annotation)):
         value = (
             [*map(format_duration, value)] if isinstance(value, tuple) else format_duration(value)
         )
@@ -53,20 +53,25 @@ def _meaning(field):
     return text.replace("|", "\\|")
 
 
-def _tables(title, settings, seen):
-    """The section's table, then those of the sections inside it. Nothing `seen` comes twice."""
-    seen[settings] = title
+def _tables(title, settings, sections, shown):
+    """The section's table, then those of the sections inside it.
+
+    `sections` and `shown` hold the title under which each class, and each key, first stood.
+    """
+    sections[settings] = title
     rows, inner, repeated = [], [], {}
     for name, field in settings.model_fields.items():
         key, meaning = field.alias or name, _meaning(field)
         if key in ("driver", "model"):
             continue
         for each in _nested(field) if key not in ("sources", "corrections") else ():
-            if each not in seen:
-                inner += _tables(key if settings is Config else f"{title}.{key}", each, seen)
-            meaning += f" [Keys]({_anchor(seen[each])})."
+            if each not in sections:
+                its_title = key if settings is Config else f"{title}.{key}"
+                inner += _tables(its_title, each, sections, shown)
+            meaning += f" [Keys]({_anchor(sections[each])})."
         row = f"| `{key}` | {_default(name, field)} | {meaning.strip()} |"
-        if (first := seen.setdefault(row, title)) == title:
+        owner = next(each for each in settings.__mro__ if name in inspect.get_annotations(each))
+        if (first := shown.setdefault((owner, name), title)) == title:
             rows.append(row)
         else:
             repeated.setdefault(first, []).append(f"`{key}`")
@@ -80,11 +85,11 @@ def _anchor(title):
 
 
 def page():
-    seen = {}
-    lines = _tables("Top level", Config, seen)
+    sections, shown = {}, {}
+    lines = _tables("Top level", Config, sections, shown)
     for kind in ("driver", "model"):
         for name, point in sorted(installed(kind).items()):
-            lines += _tables(f"{kind} {name}", point.load(), seen)
+            lines += _tables(f"{kind} {name}", point.load(), sections, shown)
     return PAGE.read_text().partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
 
 
