@@ -54,7 +54,9 @@ class Samples:
         names = set[str]().union(*rows)
         wanted = sorted(names if only is None else _among(names, only))
         samples.values.update(_plain_columns(rows, wanted))
-        for name in () if samples.values else wanted:
+        for name in wanted:
+            if name in samples.values:
+                continue
             column = [row.get(name, np.nan) for row in rows]
             if list in set(map(type, column)):
                 samples.bursts[name] = {
